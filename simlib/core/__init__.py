@@ -1,0 +1,1 @@
+"""Problems, spaces, the run loop, results and statistics. Imports nothing above itself."""

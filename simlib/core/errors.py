@@ -1,0 +1,73 @@
+"""How a simulator's failure reaches the user."""
+
+import math
+import pickle
+import reprlib
+import traceback
+from decimal import Decimal
+from numbers import Real
+from typing import Any
+
+import numpy as np
+
+from simlib.core.result import Result
+
+# Squares of anything larger overflow, and then no variance can be estimated.
+LARGEST_OBSERVATION = 1e150
+
+# The concrete types come first, because the test for Real is slow.
+_NUMBERS = (float, int, Real, Decimal, np.bool_)
+
+
+class SimulationError(RuntimeError):
+    """The simulator raised an exception, or returned something other than a finite number.
+
+    Attributes:
+        x: The point that was being simulated.
+        result: The `Result` of the run up to the failure.
+    """
+
+    def __init__(self, message: str, x: Any = None, result: Result | None = None) -> None:
+        super().__init__(message)
+        self.x = x
+        self.result = result
+
+
+def failure_at(x: Any, cause: Exception) -> SimulationError:
+    error = SimulationError(f"simulate failed at x = {x!r}: {type(cause).__name__}: {cause}", x)
+    error.__cause__ = cause
+    return error
+
+
+def as_observation(returned: Any) -> float:
+    """What a simulator returned, as a float; or an error saying what is wrong with it."""
+    if isinstance(returned, np.ndarray) and returned.ndim == 0:
+        returned = returned[()]
+    if not isinstance(returned, _NUMBERS):
+        hint = " (is a return statement missing?)" if returned is None else ""
+        raise TypeError(f"it returned {reprlib.repr(returned)}, not a single number{hint}")
+    observation = float(returned)
+    if not math.isfinite(observation):
+        raise ValueError(f"it returned {observation}, not a finite number")
+    if abs(observation) >= LARGEST_OBSERVATION:
+        raise ValueError(f"it returned {observation:g}, beyond ±{LARGEST_OBSERVATION:g}")
+    return observation
+
+
+class FailureInWorker:
+    """A `SimulationError` packed for the trip from a worker: pickling drops causes and traces."""
+
+    def __init__(self, error: SimulationError) -> None:
+        cause = error.__cause__ or error
+        self._error = error
+        self._trace = "".join(traceback.format_exception(cause))
+        try:
+            self._cause = pickle.loads(pickle.dumps(cause))
+        except Exception:
+            self._cause = RuntimeError(f"{type(cause).__name__}: {cause}")
+
+    def unpack(self) -> SimulationError:
+        if self._error.__cause__ is None:
+            self._cause.add_note(f"In the worker:\n{self._trace}")
+            self._error.__cause__ = self._cause
+        return self._error

@@ -1,0 +1,76 @@
+"""What is to be optimized."""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.core.spaces import Space
+
+Simulator = Callable[[Any, np.random.Generator], float]
+
+
+@dataclass(frozen=True, repr=False)
+class Problem:
+    """Find the `x` in `space` with the best expected value of `simulate(x, rng)`.
+
+    Args:
+        simulate: One replication. It must take all its randomness from `rng`, a NumPy
+            Generator, and return one finite number.
+        space: A `Choices`, `Integers` or `Reals`.
+        maximize: Whether larger is better.
+        name: What tables and plots call the problem.
+        true_mean: For test problems, the exact expected value at `x`. Solvers never see it.
+        optimum: For test problems, the best value of `true_mean`.
+    """
+
+    simulate: Simulator
+    space: Space
+    maximize: bool = False
+    _: KW_ONLY
+    name: str = "problem"
+    true_mean: Callable[[Any], float] | None = None
+    optimum: float | None = None
+
+    def __post_init__(self) -> None:
+        checks.function("simulate", self.simulate)
+        _check_takes_x_and_rng(self.simulate)
+        if not isinstance(self.space, Space):
+            raise TypeError(f"space must be a Choices, Integers or Reals, not {self.space!r}")
+        checks.flag("maximize", self.maximize)
+        if not isinstance(self.name, str):
+            raise TypeError(f"name must be a string, not {self.name!r}")
+        if self.true_mean is not None:
+            checks.function("true_mean", self.true_mean)
+        if self.optimum is not None:
+            checks.finite_number("optimum", self.optimum)
+            if self.true_mean is None:
+                raise ValueError("optimum needs true_mean, to measure a gap from it")
+
+    @property
+    def sign(self) -> float:
+        """What an observation is multiplied by to make it a cost."""
+        return -1.0 if self.maximize else 1.0
+
+    def gap(self, x: Any) -> float | None:
+        """How much worse `x` truly is than the optimum, or None if that is not known."""
+        if self.true_mean is None or self.optimum is None:
+            return None
+        gap = self.sign * (float(self.true_mean(x)) - self.optimum)
+        # Equal optima that were computed along different paths differ by rounding.
+        return gap if gap > 1e-13 * abs(self.optimum) else 0.0
+
+    def __repr__(self) -> str:
+        return f"<{self.name}: {'maximize' if self.maximize else 'minimize'} over {self.space!r}>"
+
+
+def _check_takes_x_and_rng(simulate: Simulator) -> None:
+    try:
+        inspect.signature(simulate, follow_wrapped=False).bind("x", "rng")
+    except TypeError:
+        raise TypeError("simulate must take two arguments: simulate(x, rng)") from None
+    except ValueError:  # some compiled functions have no signature to read
+        pass

@@ -1,0 +1,81 @@
+"""Turns a run, finished or not, into a `Result` in the user's terms."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Any
+
+from simlib.core.errors import SimulationError
+from simlib.core.result import Result, StopReason
+from simlib.core.run import Run
+
+
+def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
+    """The result so far. Without a `stop_reason`, the run is taken to have ended by itself."""
+    point, own = run.answer()
+    problem = run.problem
+    x = None if point is None else problem.space.value(point)
+    evidence = run.fresh if run.fresh.count else own
+    # Adding zero turns -0.0 into 0.0.
+    mean, *ends = (problem.sign * cost + 0.0 for cost in evidence.estimate())
+    guarantee, holds = _guarantee(run)
+    return Result(
+        x=x,
+        mean=mean,
+        interval=(min(ends), max(ends)),
+        replications=evidence.count,
+        fresh=run.fresh.count > 0,
+        observations=run.observations,
+        stop_reason=stop_reason or ("finished" if run.solver_finished else "budget"),
+        guarantee=guarantee,
+        guarantee_holds=holds,
+        gap=None if point is None else problem.gap(x),
+        solver=str(run.solver),
+        seed=run.seed,
+        _history=_history_columns(run),
+        _samples=_sample_columns(run),
+    )
+
+
+@contextmanager
+def result_kept_on_failure(run: Run) -> Iterator[None]:
+    try:
+        yield
+    except SimulationError as error:
+        error.result = result_of(run, "error")
+        raise
+
+
+def _guarantee(run: Run) -> tuple[str | None, bool]:
+    promise = run.solver.guarantee()
+    if promise is None:
+        return None, False
+    if not run.solver_finished:
+        return "does not hold: the run stopped before the procedure had finished", False
+    if run.common and run.solver.needs_independence:
+        return "does not hold: it needs independent, not common, random numbers", False
+    return promise, True
+
+
+def _history_columns(run: Run) -> dict[str, list[Any]]:
+    point, tally = run.answer()
+    rows = [row for row in run.history if row[0] < run.sampler.calls]
+    if point is not None:
+        rows.append((run.sampler.calls, point, run.problem.sign * tally.mean))
+    return {
+        "observations": [mark for mark, _, _ in rows],
+        "x": [run.problem.space.value(point) for _, point, _ in rows],
+        "mean": [mean for _, _, mean in rows],
+    }
+
+
+def _sample_columns(run: Run) -> dict[str, list[Any]]:
+    tallies = run.evidence()
+    points = sorted(tallies)
+    return {
+        "x": [run.problem.space.value(point) for point in points],
+        "replications": [tallies[point].count for point in points],
+        "mean": [run.problem.sign * tallies[point].mean for point in points],
+        "sd": [math.sqrt(tallies[point].variance) for point in points],
+        **{name: [column[p] for p in points] for name, column in run.search.columns.items()},
+    }

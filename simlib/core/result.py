@@ -1,0 +1,135 @@
+"""What a run gives back, and how it prints."""
+
+import html
+import math
+import textwrap
+from dataclasses import dataclass, field
+from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+StopReason = Literal["finished", "budget", "callback", "interrupted", "error"]
+
+_STOP_TEXT = {
+    "finished": "the solver finished",
+    "budget": "the budget allows no further step",
+    "callback": "the callback stopped the run",
+    "interrupted": "interrupted; this is the result so far",
+    "error": "the simulator failed; this is the result so far",
+}
+
+
+class Step(NamedTuple):
+    """The state of a run after one iteration of its solver.
+
+    `x` is the recommendation, `mean` the search's own (biased) estimate at `x`, and `details`
+    whatever else the solver reports, such as an annealer's temperature.
+    """
+
+    iteration: int
+    observations: int
+    x: Any
+    mean: float
+    details: dict[str, Any]
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """The outcome of `solve`.
+
+    Attributes:
+        x: The recommendation; None if the run ended before its first observation.
+        mean: The estimated performance of `x`.
+        interval: A 95% t interval for it, as a pair.
+        replications: How many observations stand behind `mean`.
+        fresh: True if those were taken after `x` was chosen. Otherwise they are the ones that
+            made `x` look best, and `mean` and `interval` are likely to flatter it.
+        observations: How often the simulator was called in all.
+        stop_reason: "finished", "budget", "callback", "interrupted" or "error".
+        guarantee: What the solver promises about `x`, or why that promise does not hold here;
+            None for a solver that promises nothing.
+        guarantee_holds: Whether there is a promise and it holds.
+        gap: The true mean at `x` less the true optimum, if the problem knows them.
+        solver: The solver with its settings, as text.
+        seed: The seed that repeats this run.
+    """
+
+    x: Any
+    mean: float
+    interval: tuple[float, float]
+    replications: int
+    fresh: bool
+    observations: int
+    stop_reason: StopReason
+    guarantee: str | None
+    guarantee_holds: bool
+    gap: float | None
+    solver: str
+    seed: int
+    _history: dict[str, list[Any]] = field(compare=False)
+    _samples: dict[str, list[Any]] = field(compare=False)
+
+    @property
+    def history(self) -> "pd.DataFrame":
+        """The recommendation `x` and the search's own `mean` against `observations`."""
+        return frame(self._history)
+
+    @property
+    def samples(self) -> "pd.DataFrame":
+        """A row for each point on the solver's record: `replications`, `mean`, `sd` and more."""
+        return frame(self._samples)
+
+    def _rows(self) -> list[tuple[str, str]]:
+        rows = [("x", repr(self.x))]
+        if self.replications:
+            count = f"{self.replications:,}{' fresh' if self.fresh else ''} replication"
+            basis = count + ("s" if self.replications > 1 else "")
+            if not self.fresh:
+                basis += " of the search itself, so biased in favour of x"
+            rows += [("mean", _estimate_text(self.mean, *self.interval)), ("based on", basis)]
+        if self.gap is not None:
+            rows.append(("true gap", f"{self.gap:.4g}"))
+        rows.append(("observations", f"{self.observations:,} ({_STOP_TEXT[self.stop_reason]})"))
+        if self.guarantee is not None:
+            rows.append(("guarantee", self.guarantee))
+        return rows
+
+    def __repr__(self) -> str:
+        lines = [
+            textwrap.fill(text, 88, initial_indent=f"  {label:<14}", subsequent_indent=" " * 16)
+            for label, text in self._rows()
+        ]
+        return "\n".join([f"{self.solver}, seed {self.seed}", *lines])
+
+    def _repr_html_(self) -> str:
+        left = 'style="text-align:left"'
+        rows = "".join(
+            f"<tr><th {left}>{label}</th><td {left}>{html.escape(text)}</td></tr>"
+            for label, text in self._rows()
+        )
+        title = f"{html.escape(self.solver)}, seed {self.seed}"
+        return (
+            f'<table class="tex2jax_ignore mathjax_ignore"><thead><tr><th colspan="2" {left}>'
+            f"{title}</th></tr></thead><tbody>{rows}</tbody></table>"
+        )
+
+
+def _estimate_text(mean: float, low: float, high: float) -> str:
+    if not 0 < high - low < math.inf:
+        return f"{mean:.6g}"
+    # Enough digits to show two of the half-width, and no more.
+    half_width = (high - low) / 2
+    decimals = max(0, 1 - math.floor(math.log10(half_width)))
+    spec = f",.{decimals}f" if decimals <= 8 and abs(mean) < 1e12 else ".6g"
+    return f"{mean:{spec}}, 95% interval [{low:{spec}}, {high:{spec}}]"
+
+
+def frame(columns: dict[str, list[Any]]) -> "pd.DataFrame":
+    """A table of `columns`, in which each `x` stays the object that it is."""
+    import pandas as pd
+
+    table: dict[str, Any] = dict(columns)
+    if len({type(x) for x in columns["x"]}) > 1 or not all(map(pd.api.types.is_scalar, table["x"])):
+        table["x"] = pd.Series(dict(enumerate(columns["x"])), dtype=object)
+    return pd.DataFrame(table)

@@ -1,0 +1,169 @@
+"""The run loop: it stands between a solver and a simulator, and owns the budget."""
+
+import itertools
+import math
+from collections.abc import Iterable, Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks, streams
+from simlib.core.problem import Problem
+from simlib.core.result import Step
+from simlib.core.sampler import new_sampler
+from simlib.core.solver import LARGEST_BATCH, Search, Solver
+from simlib.core.spaces import Point
+from simlib.core.stats import Tally
+
+_POINT_DETAILS = ("current", "candidate")
+
+
+def checked_budget(problem: Problem, solver: Solver, budget: Any) -> int | None:
+    """Check that `solver` can be run on `problem` with `budget`, and return the budget."""
+    if not isinstance(problem, Problem):
+        raise TypeError(f"problem must be a simlib.Problem, not {problem!r}")
+    if not isinstance(solver, Solver):
+        is_class = isinstance(solver, type) and issubclass(solver, Solver)
+        hint = f": write {solver.__name__}(...) with its brackets" if is_class else ""
+        raise TypeError(f"solver must be a simlib solver, not {solver!r}{hint}")
+    solver.check(problem)
+    if budget is None and solver.needs_budget:
+        raise ValueError(f"budget is needed, because {type(solver).__name__} may never stop")
+    return None if budget is None else checks.whole_number("budget", budget)
+
+
+def check_first_step(problem: Problem, solver: Solver, budget: int | None) -> None:
+    """Raise what a run would raise before its first simulation."""
+    search = Search(problem, np.random.default_rng(0), remaining=budget or math.inf)
+    for points, times in itertools.islice(solver.search(search), 1):
+        cost = len(points) * times if type(times) is int else _cost(points, times)
+        if cost > search.remaining:
+            raise _budget_too_small(solver, search.remaining, cost)
+
+
+def _budget_too_small(solver: Solver, budget: float, needed: int) -> ValueError:
+    return ValueError(
+        f"budget is too small: {type(solver).__name__} needs {needed:,} observations for its "
+        f"first step, and has {budget:,}"
+    )
+
+
+def _widening_marks() -> Iterator[int]:
+    """1, 2, 3, … and then about twenty to a decade, so that a history stays short."""
+    mark = 0
+    while True:
+        mark += max(1, mark // 8)
+        yield mark
+
+
+class Run:
+    """One solver on one problem with one seed.
+
+    Attributes:
+        history: (mark, point, mean) for each mark passed: what the answer would have been if the
+            run had been cut off after that many observations.
+        fresh: The replications of the answer that were taken after the search.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        solver: Solver,
+        budget: float | None,
+        seed: int,
+        *,
+        x0: Any = None,
+        marks: Iterable[int] | None = None,
+        common: bool = False,
+        workers: int = 1,
+    ) -> None:
+        self.problem, self.solver, self.seed, self.common = problem, solver, seed, common
+        self.search = Search(
+            problem,
+            np.random.default_rng(streams.seed_sequence(seed, streams.DECISIONS)),
+            x0=None if x0 is None else problem.space.point(x0, "x0"),
+            remaining=math.inf if budget is None else budget,
+        )
+        self.history: list[tuple[int, Point, float]] = []
+        self.fresh = Tally()
+        self.solver_finished = False
+        self.sampler = new_sampler(problem, seed, streams.SEARCH, common, workers)
+        self._fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, workers)
+        self._marks = _widening_marks() if marks is None else iter(marks)
+        self._requested: Sequence[Point] = ()
+
+    @property
+    def observations(self) -> int:
+        return self.sampler.calls + self._fresh_sampler.calls
+
+    def steps(self, watched: bool = True) -> Iterator[Step]:
+        """Run the search. Unless `watched`, no steps are made up or yielded, which is faster."""
+        search, observe = self.search, self.sampler.observe
+        send = self.solver.search(search).send
+        iterations = itertools.count(1)
+        observations: Any = None
+        reported, spent, mark = None, 0, 0.0
+        while True:
+            try:
+                points, times = send(observations)
+            except StopIteration:
+                self.solver_finished = True
+            if watched and search.recommendation is not reported:
+                reported = search.recommendation
+                yield self._step(next(iterations))
+            if self.solver_finished:
+                return
+            cost = len(points) * times if type(times) is int else _cost(points, times)
+            if cost > search.remaining:
+                if not spent and search.recommendation is None:
+                    raise _budget_too_small(self.solver, search.remaining, cost)
+                return
+            spent += cost
+            while mark < spent:
+                self._record(int(mark))
+                mark = next(self._marks, math.inf)
+            self._requested = points
+            search.remaining -= cost
+            observations = observe(points, times)
+
+    def estimate_afresh(self, replications: int) -> None:
+        """Simulate the answer again, on streams that had no part in choosing it."""
+        point, _ = self.answer()
+        while point is not None and (left := replications - self.fresh.count) > 0:
+            [costs] = self._fresh_sampler.observe([point], min(left, LARGEST_BATCH))
+            self.fresh.extend(costs)
+
+    def answer(self) -> tuple[Point | None, Tally]:
+        """The recommended point and the search's evidence for it."""
+        if self.search.recommendation is not None:
+            return self.search.recommendation[:2]
+        # Cut off within the first request: the best of what came back is better than nothing.
+        candidates = self.evidence().items()
+        return min(candidates, key=lambda item: item[1].mean, default=(None, Tally()))
+
+    def evidence(self) -> dict[Point, Tally]:
+        """The tallies on record."""
+        tallies = {point: tally for point, tally in self.search.tallies.items() if tally.count}
+        if self.search.recommendation is not None:
+            point, tally, _ = self.search.recommendation
+            return {point: tally} | tallies
+        pairs = zip(self._requested, self.sampler.latest, strict=False)
+        return {point: Tally(costs) for point, costs in pairs if costs} | tallies
+
+    def _record(self, mark: int) -> None:
+        if mark and self.search.recommendation is not None:
+            point, tally, _ = self.search.recommendation
+            self.history.append((mark, point, self.problem.sign * tally.mean))
+
+    def _step(self, iteration: int) -> Step:
+        assert self.search.recommendation is not None
+        point, tally, details = self.search.recommendation
+        value, mean = self.problem.space.value, self.problem.sign * tally.mean
+        shown = {name: value(it) if name in _POINT_DETAILS else it for name, it in details.items()}
+        return Step(iteration, self.observations, value(point), mean, shown)
+
+
+def _cost(points: Sequence[Point], times: Any) -> int:
+    if not isinstance(times, Sequence) or len(times) != len(points) or min(times, default=0) < 0:
+        raise TypeError(f"times must be an int, or a list with a count a point, not {times!r}")
+    return int(sum(times))

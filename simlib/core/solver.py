@@ -1,0 +1,130 @@
+"""What a solver is, and what the run loop lends it."""
+
+import dataclasses
+import math
+from abc import ABC, abstractmethod
+from collections import defaultdict
+from collections.abc import Generator, Mapping, Sequence
+from typing import Any, ClassVar, NamedTuple
+
+import numpy as np
+
+from simlib.core.problem import Problem
+from simlib.core.spaces import Point
+from simlib.core.stats import Tally
+
+# Long requests are cut to this many replications a point, so that memory stays flat.
+LARGEST_BATCH = 1000
+
+
+class Simulate(NamedTuple):
+    """A solver's request: `times` replications (one count, or a list) of each of `points`.
+
+    The answer is a list of observations for each point, signed so that smaller is better.
+    """
+
+    points: Sequence[Point]
+    times: int | Sequence[int] = 1
+
+
+Requests = Generator[Simulate, list[list[float]], None]
+
+
+class Search:
+    """One run as its solver sees it. The simulator is out of reach: only the loop calls it.
+
+    Attributes:
+        space: The feasible points.
+        rng: Randomness for the solver's own decisions.
+        x0: The user's starting point, or None.
+        remaining: Observations left in the budget; infinite if there is none.
+        tallies: A `Tally` for each point, for solvers that pool their observations.
+        columns: Further facts about each point, by name. With `tallies` they make
+            `Result.samples`.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        rng: np.random.Generator,
+        x0: Point | None = None,
+        remaining: float = math.inf,
+    ) -> None:
+        self.space = problem.space
+        self.sign = problem.sign
+        self.rng = rng
+        self.x0 = x0
+        self.remaining = remaining
+        self.tallies: defaultdict[Point, Tally] = defaultdict(Tally)
+        self.columns: dict[str, Mapping[Point, Any]] = {}
+        self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
+
+    def start(self) -> Point:
+        """The user's starting point, or else a random one."""
+        return self.space.sample(self.rng) if self.x0 is None else self.x0
+
+    def recommend(self, point: Point, tally: Tally, **details: Any) -> None:
+        """End an iteration: `point` is the answer if the run stops here, on the evidence `tally`.
+
+        `details` reach `Step.details`; those called `current` and `candidate` are points.
+        """
+        self.recommendation = (point, tally, details)
+
+
+class Solver(ABC):
+    """A frozen dataclass of parameters whose `search` reads like the method's pseudocode.
+
+    Every solver minimizes: the run loop changes the sign for a problem that maximizes.
+    """
+
+    needs_budget: ClassVar[bool] = True
+    """False for a procedure that is certain to stop by itself."""
+
+    needs_independence: ClassVar[bool] = False
+    """True if common random numbers void the guarantee."""
+
+    @abstractmethod
+    def search(self, search: Search) -> Requests:
+        """Yield `Simulate` requests, and call `search.recommend` after each iteration."""
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        """Why no solver of this class can handle `problem`, or None."""
+        return None
+
+    def check(self, problem: Problem) -> None:
+        """Raise ValueError unless this solver can handle `problem`."""
+        objection = self.objection(problem)
+        if objection is not None:
+            able = sorted(
+                {kind.__name__ for kind in _built_in(Solver) if kind.objection(problem) is None}
+            )
+            raise ValueError(
+                f"solver {type(self).__name__} {objection}. "
+                f"Solvers that can handle this problem: {', '.join(able)}"
+            )
+
+    def guarantee(self) -> str | None:
+        """What is promised if the search runs to its end."""
+        return None
+
+    def __str__(self) -> str:
+        """The class with those of its arguments that differ from the defaults."""
+        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        arguments = [
+            f"{field.name}={_argument_text(getattr(self, field.name))}"
+            for field in fields
+            if field.repr and repr(getattr(self, field.name)) != repr(field.default)
+        ]
+        return type(self).__name__ + (f"({', '.join(arguments)})" if arguments else "")
+
+
+def _argument_text(value: Any) -> str:
+    if isinstance(value, float):
+        return f"{value:.6g}"
+    return str(getattr(value, "__name__", None) or repr(value))
+
+
+def _built_in(base: type[Solver]) -> list[type[Solver]]:
+    kinds = [kind for child in base.__subclasses__() for kind in (child, *_built_in(child))]
+    return [k for k in kinds if k.__module__.startswith("simlib.") and not k.__abstractmethods__]

@@ -1,0 +1,87 @@
+"""Running moments and confidence intervals."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from simlib.core import checks
+
+
+class Estimate(NamedTuple):
+    """A point estimate and the ends of its confidence interval.
+
+    A format applies to all three: `f"{estimate:.2f}"` gives `0.94 [0.93, 0.95]`.
+    """
+
+    value: float
+    low: float
+    high: float
+
+    def __format__(self, spec: str) -> str:
+        spec = spec or ".4g"
+        return f"{self.value:{spec}} [{self.low:{spec}}, {self.high:{spec}}]"
+
+    def __repr__(self) -> str:
+        return format(self)
+
+
+class Tally:
+    """The count, mean and variance of a stream of numbers, in constant memory (Welford)."""
+
+    __slots__ = ("count", "mean", "squares")
+
+    def __init__(self, values: Iterable[float] = ()) -> None:
+        self.count, self.mean, self.squares = 0, 0.0, 0.0
+        self.extend(values)
+
+    def extend(self, values: Iterable[float]) -> None:
+        for value in values:
+            self.count += 1
+            step = value - self.mean
+            self.mean += step / self.count
+            self.squares += step * (value - self.mean)
+
+    @property
+    def variance(self) -> float:
+        """The unbiased sample variance; NaN until there are two values."""
+        return self.squares / (self.count - 1) if self.count > 1 else math.nan
+
+    def estimate(self, confidence: float = 0.95) -> Estimate:
+        """The mean with Student's t interval, which is the whole line until there are two."""
+        if self.count < 2:
+            return Estimate(self.mean if self.count else math.nan, -math.inf, math.inf)
+        t = t_quantile((1 + confidence) / 2, self.count - 1)
+        half_width = t * math.sqrt(self.variance / self.count)
+        return Estimate(self.mean, self.mean - half_width, self.mean + half_width)
+
+
+def t_quantile(probability: float, degrees_of_freedom: float) -> float:
+    return float(special.stdtrit(degrees_of_freedom, probability))
+
+
+def mean_interval(values: ArrayLike, confidence: float = 0.95) -> Estimate:
+    """The mean of independent `values`, with Student's t interval."""
+    checks.between("confidence", confidence, 0, 1)
+    return Tally(checks.number_array("values", values).tolist()).estimate(confidence)
+
+
+def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estimate:
+    """The share of independent true-or-false `outcomes` that are true, with Wilson's interval.
+
+    Unlike the textbook p ± z·se, it keeps a width when every outcome is the same.
+    """
+    checks.between("confidence", confidence, 0, 1)
+    trials = checks.number_array("outcomes", outcomes)
+    if not np.isin(trials, (0, 1)).all():
+        raise ValueError("outcomes must each be true or false")
+    share, count = float(trials.mean()), len(trials)
+    pull = float(special.ndtri((1 + confidence) / 2)) ** 2 / count
+    centre = (share + pull / 2) / (1 + pull)
+    half_width = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    low = 0.0 if share == 0 else centre - half_width
+    high = 1.0 if share == 1 else centre + half_width
+    return Estimate(share, low, high)

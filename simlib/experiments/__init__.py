@@ -1,0 +1,1 @@
+"""Running solvers on problems: once with `solve`, many times with `compare`."""

@@ -1,0 +1,203 @@
+"""Many independent runs of several solvers on several problems."""
+
+import warnings
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Any, TypeVar
+
+import numpy as np
+
+from simlib.core import checks, streams
+from simlib.core.errors import FailureInWorker, SimulationError
+from simlib.core.problem import Problem
+from simlib.core.report import result_kept_on_failure
+from simlib.core.run import Run, check_first_step, checked_budget
+from simlib.core.solver import Solver
+from simlib.experiments.compiled import compiled_runs, has_kernel
+from simlib.experiments.gaps import measure_gaps
+from simlib.experiments.outcome import Outcome
+from simlib.experiments.progress import progress_bar
+from simlib.experiments.study import Study
+
+Item = TypeVar("Item", Problem, Solver)
+
+MOST_RUNS = 1_000_000
+MOST_RECORDS = 20_000_000
+
+
+def compare(
+    problems: Problem | Iterable[Problem] | Mapping[str, Problem],
+    solvers: Solver | Iterable[Solver] | Mapping[str, Solver],
+    budget: int | None = None,
+    *,
+    runs: int = 100,
+    seed: int | None = None,
+    at: Iterable[int] | None = None,
+    workers: int = 1,
+    progress: bool = True,
+    compiled: bool = True,
+    evaluation_replications: int = 100,
+) -> Study:
+    """Run every solver `runs` times on every problem, and judge its answers by the truth.
+
+    Runs are independent of each other. Run r has the same seed for every solver, so adding a
+    solver changes no other's results. Ctrl-C returns the runs that were complete, with a warning.
+
+    Args:
+        problems: One problem, a list, or a dict from labels to problems.
+        solvers: Likewise.
+        budget: The most observations in a run. Procedures that stop by themselves need none.
+        runs: How many runs of each solver on each problem.
+        seed: The same seed gives the same study. Without one, `Study.seed` records a new one.
+        at: Observation counts at which `Study.curves` judges the runs. By default twenty even
+            steps up to the budget.
+        workers: Processes or threads that share the runs (-1 for one a core). The study is the
+            same.
+        progress: Show a progress bar.
+        compiled: Use a compiled kernel where there is one: `Annealing`, `KN` and `OCBA` on normal
+            systems. It is the same algorithm, fed with other random numbers.
+        evaluation_replications: Fresh observations, outside the budget, of each recommendation
+            on a problem that does not know its true means.
+
+    Raises:
+        SimulationError: The simulator failed. The error carries that run's result so far.
+    """
+    named_problems = _labelled("problems", problems, Problem)
+    named_solvers = _labelled("solvers", solvers, Solver)
+    pairs = [(problem, solver) for problem in named_problems for solver in named_solvers]
+    for problem, solver in pairs:
+        budget = checked_budget(named_problems[problem], named_solvers[solver], budget)
+        check_first_step(named_problems[problem], named_solvers[solver], budget)
+    runs, seed = checks.whole_number("runs", runs), checks.seed_or_entropy(seed)
+    workers, marks = checks.worker_count(workers), _checked_marks(at, budget)
+    checks.flag("compiled", compiled)
+    evaluations = checks.whole_number("evaluation_replications", evaluation_replications, least=2)
+    if runs > MOST_RUNS or runs * len(pairs) * len(marks) > MOST_RECORDS:
+        raise ValueError(
+            f"runs may be at most {MOST_RUNS:,}, and runs × problems × solvers × counts in `at` "
+            f"at most {MOST_RECORDS:,}"
+        )
+
+    seeds = streams.seed_sequence(seed, streams.RUNS).generate_state(runs, np.uint64) >> 1
+    outcomes: dict[tuple[str, str], list[Outcome]] = {pair: [] for pair in pairs}
+    with progress_bar(progress, runs * len(pairs), "runs") as advance:
+        try:
+            for problem, solver in pairs:
+                task = (named_problems[problem], named_solvers[solver], budget, marks)
+                for batch in _batches(*task, seeds.tolist(), workers, compiled):
+                    outcomes[problem, solver] += batch
+                    advance(sum(map(len, outcomes.values())))
+        except KeyboardInterrupt:
+            done = sum(map(len, outcomes.values()))
+            if not done:
+                raise
+            warnings.warn(f"interrupted: keeping the {done:,} complete runs", stacklevel=2)
+
+    outcomes = {pair: found for pair, found in outcomes.items() if found}
+    gaps = {}
+    for label in dict.fromkeys(problem for problem, _ in outcomes):
+        runs_on_it = [run for pair, found in outcomes.items() if pair[0] == label for run in found]
+        gaps[label] = measure_gaps(named_problems[label], runs_on_it, evaluations, seed, workers)
+    return Study(outcomes, gaps, marks, seed, seeds.tolist())
+
+
+def _labelled(name: str, given: Any, kind: type[Item]) -> dict[str, Item]:
+    items = list(given.values() if isinstance(given, Mapping) else _as_iterable(given))
+    if not items:
+        raise ValueError(f"{name} must not be empty")
+    for item in items:
+        if not isinstance(item, kind):
+            raise TypeError(f"{name} must hold simlib {name}, not {item!r}")
+    if isinstance(given, Mapping):
+        labels = [str(label) for label in given]
+    else:
+        labels = [item.name if isinstance(item, Problem) else str(item) for item in items]
+    labelled: dict[str, Item] = {}
+    seen: Counter[str] = Counter()
+    for label, item in zip(labels, items, strict=True):
+        unique = label
+        while unique in labelled:
+            seen[label] += 1
+            unique = f"{label} #{seen[label] + 1}"
+        labelled[unique] = item
+    return labelled
+
+
+def _as_iterable(given: Any) -> Iterable[Any]:
+    return given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
+
+
+def _checked_marks(at: Iterable[int] | None, budget: int | None) -> list[int]:
+    if at is None:
+        return sorted({budget * step // 20 for step in range(1, 21)} - {0}) if budget else []
+    marks = checks.observation_counts("at", at)
+    if budget is not None and marks and marks[-1] > budget:
+        raise ValueError(f"at must stay within the budget of {budget:,}, not reach {marks[-1]:,}")
+    return marks
+
+
+def _batches(
+    problem: Problem,
+    solver: Solver,
+    budget: int | None,
+    marks: Sequence[int],
+    seeds: Sequence[int],
+    workers: int,
+    compiled: bool,
+) -> Iterator[list[Outcome]]:
+    """The runs, in order, a few at a time."""
+    from joblib import Parallel, delayed
+
+    compiled = compiled and has_kernel(problem, solver)
+    size = 1
+    if compiled:
+        # KN keeps a number for each pair of systems in each run of a batch.
+        fits = 4_000_000 // len(problem.space.points()) ** 2
+        size = max(1, min(25, fits, len(seeds) // workers))
+    work = _kernel_batch if compiled else _readable_batch
+    # Kernels release the interpreter's lock, so threads serve, and start at once.
+    parallel = Parallel(workers, prefer="threads" if compiled else None, return_as="generator")
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=r"\d+ tasks .*(cancelled|not used)")
+        answers = parallel(
+            delayed(work)(problem, solver, budget, marks, seeds[start : start + size])
+            for start in range(0, len(seeds), size)
+        )
+        try:
+            for answer in answers:
+                if isinstance(answer, FailureInWorker):
+                    raise answer.unpack()
+                yield answer
+        finally:
+            answers.close()
+
+
+def _kernel_batch(
+    problem: Problem, solver: Solver, budget: int | None, marks: Sequence[int], seeds: Sequence[int]
+) -> list[Outcome]:
+    return compiled_runs(problem, solver, budget, marks, list(map(np.random.default_rng, seeds)))
+
+
+def _readable_batch(
+    problem: Problem, solver: Solver, budget: int | None, marks: Sequence[int], seeds: Sequence[int]
+) -> list[Outcome] | FailureInWorker:
+    try:
+        return [_readable_run(Run(problem, solver, budget, s, marks=marks), marks) for s in seeds]
+    except SimulationError as error:
+        return FailureInWorker(error)
+
+
+def _readable_run(run: Run, marks: Sequence[int]) -> Outcome:
+    with result_kept_on_failure(run):
+        for _ in run.steps(watched=False):
+            pass
+    point, tally = run.answer()
+    passed = {mark: earlier for mark, earlier, _ in run.history}
+    return Outcome(
+        point=point,
+        mean=run.problem.sign * tally.mean,
+        replications=tally.count,
+        observations=run.observations,
+        finished=run.solver_finished,
+        path=[point if mark >= run.observations else passed.get(mark) for mark in marks],
+    )

@@ -1,0 +1,138 @@
+"""Runs a kernel in place of a readable solver, where one applies."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from simlib.core.problem import Problem
+from simlib.core.solver import Solver
+from simlib.core.spaces import Choices
+from simlib.experiments.outcome import Outcome
+from simlib.problems.normal import NormalSystems
+from simlib.solvers.annealing import Annealing
+from simlib.solvers.cooling import temperatures
+from simlib.solvers.kn import KN
+from simlib.solvers.ocba import OCBA, SMALLEST_DISTANCE
+
+# Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
+_WINDOW = 2**17
+
+# The arguments that every kernel starts with: rng, centres, spreads, counts, means.
+_Common = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+# (run, common, stops, chosen) -> whether the run is over
+_Advance = Callable[[int, _Common, np.ndarray, np.ndarray], bool | None]
+
+
+def has_kernel(problem: Problem, solver: Solver) -> bool:
+    """Exact types only: a subclass may behave differently."""
+    systems, space = problem.simulate, problem.space
+    if type(systems) is not NormalSystems or type(space) is not Choices:
+        return False
+    if space.size < 2 or space.values != tuple(range(1, len(systems.means) + 1)):
+        return False
+    if type(solver) is Annealing:
+        return solver.neighbourhood == "all" and not callable(solver.replications)
+    return type(solver) in (KN, OCBA)
+
+
+def compiled_runs(
+    problem: Problem,
+    solver: Solver,
+    budget: int | None,
+    marks: Sequence[int],
+    rngs: Sequence[np.random.Generator],
+) -> list[Outcome]:
+    """One run for each generator. `marks` are increasing, and within the budget."""
+    systems = problem.simulate
+    assert isinstance(systems, NormalSystems)
+    centres, spreads = problem.sign * np.array(systems.means), problem.sign * np.array(systems.sds)
+    shape = (len(rngs), len(centres))
+    counts, means = np.zeros(shape, dtype=np.int64), np.zeros(shape)
+    advance = _DRIVERS[type(solver)](solver, budget, shape)
+
+    paths: list[list[int]] = [[] for _ in rngs]
+    latest, finished = [0] * len(rngs), [False] * len(rngs)
+    for stops in _windows(marks, budget):
+        for run, rng in enumerate(rngs):
+            chosen = np.full(len(stops), latest[run] if finished[run] else -1)
+            if not finished[run]:
+                common = (rng, centres, spreads, counts[run], means[run])
+                finished[run] = bool(advance(run, common, stops, chosen))
+            *at_marks, latest[run] = chosen.tolist()
+            paths[run] += at_marks
+        if all(finished):
+            break
+    return [
+        Outcome(
+            point=best,
+            mean=problem.sign * float(means[run, best]),
+            replications=int(counts[run, best]),
+            observations=int(counts[run].sum()),
+            finished=finished[run],
+            path=[None if point < 0 else point for point in paths[run]]
+            + [best] * (len(marks) - len(paths[run])),
+        )
+        for run, best in enumerate(latest)
+    ]
+
+
+def _windows(marks: Sequence[int], budget: int | None) -> Iterator[np.ndarray]:
+    """The marks within each window, followed by the window's end."""
+    for start in itertools.count(0, _WINDOW):
+        end = min(start + _WINDOW, math.inf if budget is None else budget)
+        yield np.array([*(mark for mark in marks if start < mark <= end), end], dtype=np.int64)
+        if end == budget:
+            return
+
+
+def _annealing(solver: Annealing, budget: int, shape: tuple[int, int]) -> _Advance:
+    from simlib.experiments import kernels
+
+    assert not callable(solver.replications)
+    replications, by_visits = int(solver.replications), solver.estimator == "most_visited"
+    visits, positions = np.zeros(shape, dtype=np.int64), np.zeros((shape[0], 1), dtype=np.int64)
+    done, schedule = 0, np.empty(0)
+
+    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> None:
+        nonlocal done, schedule
+        if run == 0:  # the runs move in step, so they share a window's temperatures
+            first, done = done, int(stops[-1]) // (2 * replications)
+            schedule = temperatures(solver.cooling, first, done)
+        own = (visits[run], positions[run], schedule, replications, by_visits)
+        kernels.anneal(*common, *own, stops, chosen)
+
+    return advance
+
+
+def _kn(solver: KN, budget: int | None, shape: tuple[int, int]) -> _Advance:
+    from simlib.experiments import kernels
+
+    k = shape[1]
+    alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
+    constants = (solver.h_squared(k), float(solver.delta), solver.n0)
+
+    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> bool:
+        return kernels.kn(*common, alive[run], heights[run], *constants, stops, chosen)
+
+    return advance
+
+
+def _ocba(solver: OCBA, budget: int, shape: tuple[int, int]) -> _Advance:
+    from simlib.experiments import kernels
+
+    squares = np.zeros(shape)
+    constants = (solver.n0, solver.increment, budget, SMALLEST_DISTANCE)
+
+    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> None:
+        kernels.ocba(*common, squares[run], *constants, stops, chosen)
+
+    return advance
+
+
+_DRIVERS: dict[type[Solver], Callable[..., _Advance]] = {
+    Annealing: _annealing,
+    KN: _kn,
+    OCBA: _ocba,
+}

@@ -1,0 +1,144 @@
+"""The runs of a comparison, and the tables made from them."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
+
+from simlib.core.result import frame
+from simlib.core.spaces import Point
+from simlib.core.stats import Estimate, mean_interval, proportion_interval
+from simlib.experiments.gaps import Gaps
+from simlib.experiments.outcome import Outcome
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+
+
+class Study:
+    """What `compare` returns. `simlib.viz.plot_study` draws it.
+
+    A run is *correct* if its gap is zero. All intervals are 95%: Wilson's for the probability
+    of correct selection, Student's t for means. Where gaps are estimated, the intervals cover the
+    variation between runs, not the error of that estimate, and correctness is unknown.
+
+    Attributes:
+        seed: The seed that repeats the study.
+    """
+
+    def __init__(
+        self,
+        outcomes: Mapping[tuple[str, str], Sequence[Outcome]],
+        gaps: Mapping[str, Gaps],
+        marks: Sequence[int],
+        seed: int,
+        run_seeds: Sequence[int],
+    ) -> None:
+        self.seed = seed
+        self._outcomes, self._gaps, self._marks, self._run_seeds = outcomes, gaps, marks, run_seeds
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each run.
+
+        Columns: `problem`, `solver`, `run`, `x`, `gap`, `observations`, `correct`,
+        `gap_estimated`, the search's own `mean` at `x` and the `replications` behind it,
+        `stop_reason`, and the `seed` with which `solve` repeats a run that was not compiled.
+        """
+        rows = [
+            {
+                "problem": problem,
+                "solver": solver,
+                "run": index,
+                "x": gaps.values[run.point],
+                "gap": gaps.gaps[run.point],
+                "observations": run.observations,
+                "correct": None if gaps.estimated else gaps.gaps[run.point] == 0,
+                "gap_estimated": gaps.estimated,
+                "mean": run.mean,
+                "replications": run.replications,
+                "stop_reason": "finished" if run.finished else "budget",
+                "seed": self._run_seeds[index],
+            }
+            for (problem, solver), runs in self._outcomes.items()
+            for gaps in [self._gaps[problem]]
+            for index, run in enumerate(runs)
+        ]
+        return frame({column: [row[column] for row in rows] for column in rows[0]})
+
+    def summary(self) -> "pd.DataFrame":
+        """A row for each problem and solver.
+
+        Columns: `problem`, `solver`, `runs`, `gap_estimated`, and `p_correct`, `gap` and
+        `observations`, each followed by the `_low` and `_high` ends of its interval.
+        """
+        import pandas as pd
+
+        return pd.DataFrame(
+            {
+                "problem": problem,
+                "solver": solver,
+                **self._judged(problem, [run.point for run in runs]),
+                **_columns("observations", mean_interval([run.observations for run in runs])),
+            }
+            for (problem, solver), runs in self._outcomes.items()
+        )
+
+    def curves(self) -> "pd.DataFrame":
+        """`p_correct` and `gap` as in `summary`, for runs cut off at each `budget` of `at`.
+
+        A run that has finished keeps its answer. A budget at which some run has no answer yet is
+        left out for that solver.
+        """
+        import pandas as pd
+
+        if not self._marks:
+            raise ValueError("curves need a budget, or counts in `at`, in the call to compare")
+        rows = [
+            {"problem": problem, "solver": solver, "budget": mark, **self._judged(problem, points)}
+            for (problem, solver), runs in self._outcomes.items()
+            for mark, *points in zip(self._marks, *(run.path for run in runs), strict=True)
+            if None not in points
+        ]
+        if not rows:
+            raise ValueError("every count in `at` comes before the solvers' first answers")
+        return pd.DataFrame(rows)
+
+    def _judged(self, problem: str, points: Sequence[Point]) -> dict[str, Any]:
+        measured = self._gaps[problem]
+        gaps = [measured.gaps[point] for point in points]
+        correct = _UNKNOWN if measured.estimated else proportion_interval([g == 0 for g in gaps])
+        gap = mean_interval(gaps)
+        return {
+            "runs": len(points),
+            **_columns("p_correct", correct),
+            **_columns("gap", gap._replace(low=max(0.0, gap.low))),
+            "gap_estimated": measured.estimated,
+        }
+
+    def _readable(self) -> "pd.DataFrame":
+        summary = self.summary()
+        table = summary[["problem", "solver", "runs"]].copy()
+
+        def texts(name: str, spec: str) -> list[str]:
+            ends = zip(*(summary[name + end] for end in ("", "_low", "_high")), strict=True)
+            return ["unknown" if math.isnan(e[0]) else format(Estimate(*e), spec) for e in ends]
+
+        table["P(correct)"] = texts("p_correct", ".3f")
+        marks = [" (estimated)" if estimated else "" for estimated in summary["gap_estimated"]]
+        table["mean gap"] = [
+            gap + mark for gap, mark in zip(texts("gap", ".3g"), marks, strict=True)
+        ]
+        table["observations"] = [f"{count:,.0f}" for count in summary["observations"]]
+        return table
+
+    def __repr__(self) -> str:
+        return self._readable().to_string(index=False)
+
+    def _repr_html_(self) -> str:
+        classes = ["tex2jax_ignore", "mathjax_ignore"]
+        return self._readable().to_html(index=False, border=0, classes=classes)
+
+
+def _columns(name: str, estimate: Estimate) -> dict[str, float]:
+    return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}

@@ -1,0 +1,68 @@
+"""Temperatures, and the rule that turns one into a chance of moving uphill."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks
+
+Cooling = float | Callable[[int], float]
+
+
+@dataclass(frozen=True)
+class LogarithmicCooling:
+    """T_k = scale / ln(offset + k). Call it with an iteration k, or an array of them."""
+
+    scale: float = 1.0
+    offset: float = 10.0
+
+    def __post_init__(self) -> None:
+        checks.finite_number("scale", self.scale, least=0)
+        checks.between("offset", self.offset, 1, math.inf)
+
+    def __call__(self, k: Any) -> Any:
+        return self.scale / np.log(self.offset + k)
+
+
+@dataclass(frozen=True)
+class GeometricCooling:
+    """T_k = start · rate^k. Call it with an iteration k, or an array of them."""
+
+    start: float
+    rate: float
+
+    def __post_init__(self) -> None:
+        checks.positive("start", self.start)
+        checks.between("rate", self.rate, 0, 1)
+
+    def __call__(self, k: Any) -> Any:
+        return self.start * self.rate**k
+
+
+def temperature_at(cooling: Cooling, k: int, name: str = "cooling") -> float:
+    if not callable(cooling):
+        return checks.finite_number(name, cooling, least=0)
+    temperature = cooling(k)
+    if isinstance(temperature, float) and 0 <= temperature < math.inf:
+        return float(temperature)
+    return checks.finite_number(f"{name}({k})", temperature, least=0)
+
+
+def temperatures(cooling: Cooling, first: int, last: int) -> np.ndarray:
+    """T_k for first <= k < last."""
+    if not callable(cooling):
+        return np.full(last - first, float(cooling))
+    if type(cooling) in (LogarithmicCooling, GeometricCooling):
+        return np.asarray(cooling(np.arange(first, last, dtype=float)))  # type: ignore[arg-type]
+    return np.array([temperature_at(cooling, k) for k in range(first, last)], dtype=float)
+
+
+def accepts(rise: float, temperature: float, rng: np.random.Generator) -> bool:
+    """Metropolis's rule: always go downhill, and uphill with probability exp(−rise / T).
+
+    An exponential variate exceeds z with probability exp(−z). Written so, T = 0 is no exception.
+    """
+    return rise <= temperature * rng.standard_exponential()

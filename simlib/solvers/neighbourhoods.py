@@ -1,0 +1,88 @@
+"""Which points of a discrete space an annealer may move to next."""
+
+from collections.abc import Callable, Iterable
+from functools import lru_cache
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.core.spaces import Choices, Integers, Point, Space
+
+NeighbourRule = str | Callable[[Any], Iterable[Any]]
+
+_NAMES = ("all", "line", "ring", "lattice")
+
+
+def check_rule(rule: NeighbourRule) -> None:
+    if not callable(rule):
+        checks.one_of("neighbourhood", rule, _NAMES)
+
+
+class Neighbourhood:
+    """A neighbour rule applied to a space. No point is its own neighbour.
+
+    The rules are "all" (every other point), "lattice" (one step along one axis), "line" (the
+    same, for a list or one variable), "ring" (a line with its ends joined), or a function from
+    an `x` to its neighbours. Neighbours outside an `Integers` space are dropped.
+    """
+
+    def __init__(self, space: Space, rule: NeighbourRule) -> None:
+        if rule in ("line", "ring") and isinstance(space, Integers) and len(space.lower) > 1:
+            raise ValueError(f'neighbourhood "{rule}" is for one variable; use "lattice"')
+        self._space, self._rule = space, rule
+        self.of = lru_cache(maxsize=4096)(self._list)
+
+    def propose(self, point: Point, rng: np.random.Generator) -> Point | None:
+        """A uniformly random neighbour, or None if there is none."""
+        space = self._space
+        if self._rule != "all":
+            neighbours = self.of(point)
+            return neighbours[int(rng.random() * len(neighbours))] if neighbours else None
+        if space.size == 1:
+            return None
+        if isinstance(space, Choices):
+            other = int(rng.random() * (space.size - 1))
+            return other + (other >= point)
+        for _ in range(100):
+            if (candidate := space.sample(rng)) != point:
+                return candidate
+        return None
+
+    def _list(self, point: Point) -> list[Point]:
+        """The neighbours of `point`, in order."""
+        space, rule = self._space, self._rule
+        if callable(rule):
+            found = self._from_function(rule, point)
+        elif rule == "all":
+            found = list(space.points())
+        elif isinstance(space, Integers):
+            found = _steps_in_box(space, point, wrap=rule == "ring")
+        else:
+            count = len(space.points())
+            steps = (point - 1, point + 1)
+            found = [step % count for step in steps if rule == "ring" or 0 <= step < count]
+        return sorted(set(found) - {point})
+
+    def _from_function(self, rule: Callable[[Any], Iterable[Any]], point: Point) -> list[Point]:
+        space = self._space
+        x = space.value(point)
+        values = rule(x)
+        if not isinstance(values, Iterable):
+            raise TypeError(f"neighbourhood({x!r}) must return a list, not {values!r}")
+        name = f"each entry of neighbourhood({x!r})"
+        if isinstance(space, Integers):
+            vectors = [space.vector(value, name) for value in values]
+            values = [vector for vector in vectors if space.contains(vector)]
+        return [space.point(value, name) for value in values]
+
+
+def _steps_in_box(space: Integers, point: Point, wrap: bool) -> list[Point]:
+    found = []
+    for axis, (low, high) in enumerate(
+        zip(space.lower.tolist(), space.upper.tolist(), strict=True)
+    ):
+        for step in (point[axis] - 1, point[axis] + 1):
+            landing = low + (step - low) % (high - low + 1) if wrap else step
+            found.append((*point[:axis], landing, *point[axis + 1 :]))
+    return [neighbour for neighbour in found if space.contains(neighbour)]

@@ -1,0 +1,34 @@
+"""The baseline that every search should beat."""
+
+from dataclasses import dataclass
+
+from simlib.core import checks
+from simlib.core.solver import Requests, Search, Simulate, Solver
+from simlib.core.stats import Tally
+
+
+@dataclass(frozen=True, kw_only=True)
+class RandomSearch(Solver):
+    """Try uniformly random points, and keep the one with the best sample mean.
+
+    It remembers only that one, so a point that is drawn twice is judged twice, afresh.
+
+    Args:
+        replications: Observations of each point.
+    """
+
+    replications: int = 10
+
+    def __post_init__(self) -> None:
+        checks.whole_number("replications", self.replications)
+
+    def search(self, search: Search) -> Requests:
+        candidate = best = search.start()
+        record = Tally()
+        while True:
+            [costs] = yield Simulate([candidate], int(self.replications))
+            tally = Tally(costs)
+            if not record.count or tally.mean < record.mean:
+                best, record = candidate, tally
+            search.recommend(best, record, candidate=candidate)
+            candidate = search.space.sample(search.rng)

@@ -1,0 +1,63 @@
+"""The two-stage procedure of Rinott (1978)."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from typing import ClassVar
+
+import numpy as np
+from scipy import special
+
+from simlib.core.solver import Requests, Search
+from simlib.solvers.selection import IndifferenceZone, simulate_and_pool, top_up
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rinott(IndifferenceZone):
+    """Estimate each variance, take every alternative to h²S²/δ² observations, pick the best mean.
+
+    It never looks at the means until the end, so it pays the price of the hardest case every
+    time. It needs independent random numbers. Rinott (1978).
+
+    Args:
+        delta: The smallest difference in means that is worth detecting.
+        alpha: The accepted probability of missing a best alternative that leads by `delta`.
+        n0: Observations of each alternative from which the variances are estimated.
+    """
+
+    needs_independence: ClassVar[bool] = True
+
+    def search(self, search: Search) -> Requests:
+        points = search.space.points()
+        yield from simulate_and_pool(search, points, self.n0)
+        h = rinott_constant(1 - self.alpha, self.n0, len(points))
+        needed = {point: (h / self.delta) ** 2 * search.tallies[point].variance for point in points}
+        yield from top_up(search, needed)
+
+
+@lru_cache(maxsize=256)
+def rinott_constant(probability: float, n0: int, k: int) -> float:
+    """The h that solves E[ E[Φ(h / √(ν/X + ν/Y)) | Y]^(k−1) ] = probability.
+
+    X and Y are independent χ² with ν = n0 − 1 degrees of freedom.
+    """
+    from scipy.optimize import brentq
+
+    if k == 1:
+        return 0.0
+    freedom = n0 - 1
+    # On a logarithmic scale the density is smooth and dies out at both ends, where the
+    # trapezoid rule converges geometrically.
+    ends = 2 * special.gammaincinv(freedom / 2, 1e-16), special.chdtri(freedom, 1e-16)
+    nodes = np.geomspace(*ends, 300)
+    weights = special.softmax(freedom / 2 * np.log(nodes) - nodes / 2)
+    spread = np.sqrt(freedom / nodes[:, None] + freedom / nodes)
+
+    def shortfall(h: float) -> float:
+        one_rival_wins = special.ndtr(-h / spread) @ weights
+        some_rival_wins = -np.expm1((k - 1) * np.log1p(-one_rival_wins)) @ weights
+        return float(some_rival_wins - (1 - probability))
+
+    upper = 4.0
+    while shortfall(upper) > 0:
+        upper *= 2
+    return float(brentq(shortfall, 0, upper))

@@ -1,0 +1,96 @@
+"""The clean-up of Boesel, Nelson and Kim (2003)."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar
+
+import numpy as np
+from scipy import special
+
+from simlib.core import checks
+from simlib.core.problem import Problem
+from simlib.core.solver import Requests, Search
+from simlib.core.spaces import Point
+from simlib.solvers.rinott import rinott_constant
+from simlib.solvers.selection import IndifferenceZone, simulate_and_pool, top_up
+
+
+@dataclass(frozen=True, kw_only=True)
+class ScreenAndSelect(IndifferenceZone):
+    """Drop the alternatives that are clearly worse, then run Rinott's second stage on the rest.
+
+    Half of alpha goes to each step. The alternatives may come with unequal numbers of
+    observations, as a search leaves them. It needs independent random numbers.
+    Boesel, Nelson and Kim (2003).
+
+    Args:
+        delta: The smallest difference in means that is worth detecting.
+        alpha: The accepted probability of missing a best alternative that leads by `delta`.
+        n0: The fewest observations that an alternative must have before the screening.
+        earlier: A shortlist, as a dict or as pairs, of each `x` and the observations you already
+            have of it (perhaps none). Only these are compared, so the space may be of any size.
+            The guarantee treats the observations as a random sample: if they decided who is on
+            the list, or how often each was simulated, leave them out.
+    """
+
+    needs_independence: ClassVar[bool] = True
+
+    earlier: Mapping[Any, Any] | Iterable[tuple[Any, Any]] | None = field(default=None, repr=False)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        if self.earlier is not None:
+            object.__setattr__(
+                self, "earlier", _checked_pairs(self.earlier, self.most_alternatives)
+            )
+
+    def check(self, problem: Problem) -> None:
+        if self.earlier is None:
+            super().check(problem)
+
+    def guarantee(self) -> str:
+        return ("" if self.earlier is None else "within the shortlist, ") + super().guarantee()
+
+    def search(self, search: Search) -> Requests:
+        tallies = search.tallies
+        for x, values in self.earlier or ():
+            point = search.space.point(x, "each x in earlier")
+            tallies[point].extend(search.sign * value for value in values)
+        points = list(tallies or search.space.points())
+        missing = [max(0, self.n0 - tallies[point].count) for point in points]
+        yield from simulate_and_pool(search, points, missing)
+        if len(points) == 1:
+            return search.recommend(points[0], tallies[points[0]])
+
+        q = (1 - self.alpha / 2) ** (1 / (len(points) - 1))
+        survivors = _screen(search, points, q)
+        # Both q and the smallest count come from the whole field, not from the survivors.
+        h = rinott_constant(q, min(tallies[point].count for point in points), 2)
+        scale = (h / self.delta) ** 2 if len(survivors) > 1 else 0
+        yield from top_up(search, {point: scale * tallies[point].variance for point in survivors})
+
+
+def _screen(search: Search, points: Sequence[Point], q: float) -> list[Point]:
+    """The points whose mean is within √(t_i²S_i²/n_i + t_l²S_l²/n_l) of every other's."""
+    tallies = [search.tallies[point] for point in points]
+    counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
+    widths = special.stdtrit(counts - 1, q) * np.sqrt(variances / counts)
+    return [
+        point
+        for point, mean, width in zip(points, means, widths, strict=True)
+        if (mean <= means + np.hypot(width, widths)).all()
+    ]
+
+
+def _checked_pairs(earlier: Any, most: int) -> tuple[tuple[Any, tuple[float, ...]], ...]:
+    try:
+        items = earlier.items() if hasattr(earlier, "items") else earlier
+        pairs = [(x, list(values)) for x, values in items]
+    except (TypeError, ValueError):
+        raise TypeError("earlier must pair each x with a list of its observations") from None
+    if not 1 <= len(pairs) <= most:
+        raise ValueError(f"earlier must hold from 1 to {most:,} alternatives, not {len(pairs):,}")
+    return tuple(
+        (x, tuple(checks.number_array(f"earlier[{x!r}]", values).tolist()) if values else ())
+        for x, values in pairs
+    )

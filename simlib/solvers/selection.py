@@ -1,0 +1,78 @@
+"""What the ranking and selection procedures share."""
+
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simlib.core import checks
+from simlib.core.problem import Problem
+from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
+from simlib.core.spaces import Point
+
+
+class Selection(Solver):
+    """A procedure that simulates every alternative."""
+
+    most_alternatives: ClassVar[int] = 10_000
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        size = problem.space.size
+        if size is not None and size <= cls.most_alternatives:
+            return None
+        return (
+            f"simulates every alternative, and takes at most {cls.most_alternatives:,}; "
+            f"this space has {'too many to list' if size is None else format(size, ',')}"
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class IndifferenceZone(Selection):
+    """A procedure that finds the best with probability 1 − alpha if it leads by delta."""
+
+    needs_budget: ClassVar[bool] = False
+
+    delta: float
+    alpha: float = 0.05
+    n0: int = 20
+
+    def __post_init__(self) -> None:
+        checks.positive("delta", self.delta)
+        checks.between("alpha", self.alpha, 1e-9, 0.5)
+        object.__setattr__(self, "n0", checks.whole_number("n0", self.n0, least=2))
+
+    def guarantee(self) -> str:
+        return (
+            f"if the best leads by {self.delta:.4g} or more and observations are normal, "
+            f"it is selected with probability at least {1 - self.alpha:.10g}"
+        )
+
+
+def recommend_best(search: Search, points: Sequence[Point]) -> None:
+    best = min(points, key=lambda point: search.tallies[point].mean)
+    search.recommend(best, search.tallies[best])
+
+
+def simulate_and_pool(
+    search: Search, points: Sequence[Point], times: int | Sequence[int]
+) -> Requests:
+    observations = yield Simulate(points, times)
+    for point, costs in zip(points, observations, strict=True):
+        search.tallies[point].extend(costs)
+
+
+def top_up(search: Search, targets: Mapping[Point, float]) -> Requests:
+    """Bring each point up to its target number of observations, recommending the best of them.
+
+    All advance in proportion, so that a budget that runs out early has been shared fairly.
+    """
+    points = list(targets)
+    recommend_best(search, points)
+    while any(owed := [max(0, math.ceil(targets[p]) - search.tallies[p].count) for p in points]):
+        share = min(1, LARGEST_BATCH / max(owed), search.remaining / sum(owed))
+        counts = owed if share == 1 else [int(share * count) for count in owed]
+        if not any(counts):
+            counts[owed.index(max(owed))] = 1
+        yield from simulate_and_pool(search, points, counts)
+        recommend_best(search, points)

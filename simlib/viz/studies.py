@@ -1,0 +1,89 @@
+"""Plots of a `Study`."""
+
+import itertools
+from collections.abc import Iterable, Mapping
+from typing import Any, Literal
+
+import matplotlib
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+from matplotlib.ticker import StrMethodFormatter
+
+from simlib.core import checks
+from simlib.experiments.study import Study
+from simlib.viz.style import COLOURS, CYCLE, STYLE, figure
+
+_MEASURES = {"p_correct": "P(correct selection)", "gap": "mean gap to the optimum"}
+_DASHES = ("-", "--", ":", "-.")
+
+
+def plot_study(
+    study: Study,
+    measure: Literal["p_correct", "gap"] = "p_correct",
+    *,
+    ax: Axes | None = None,
+    colours: Mapping[str, Any] | None = None,
+) -> Figure:
+    """Each solver's `measure` against the budget, with 95% bands, in a panel for each problem.
+
+    A study of one problem can be drawn into `ax`. `colours` maps solver labels to colours; by
+    default a solver has its method's colour.
+    """
+    checks.one_of("measure", measure, _MEASURES)
+    curves = study.curves()
+    if curves[measure].isna().all():
+        raise ValueError('measure "p_correct" needs a problem that knows its optimum; use "gap"')
+    problems = curves.groupby("problem", sort=False)
+    looks = _looks(curves["solver"].unique(), colours or {})
+    with matplotlib.rc_context(STYLE):
+        if ax is None:
+            panels = figure(rows=len(problems), height=3.4 * len(problems), squeeze=False)[1].flat
+        elif len(problems) == 1:
+            panels = [ax]
+        else:
+            raise ValueError(f"ax has room for one problem, and the study has {len(problems)}")
+        for panel, (problem, rows) in zip(panels, problems, strict=True):
+            lines, labels = [], []
+            for solver, curve in rows.groupby("solver", sort=False):
+                colour, dashes = looks[str(solver)]
+                budget, low, high = (
+                    curve[c] for c in ("budget", f"{measure}_low", f"{measure}_high")
+                )
+                label = _plain(str(solver))
+                lines += panel.plot(budget, curve[measure], color=colour, ls=dashes, label=label)
+                labels.append(label)
+                panel.fill_between(budget, low, high, color=colour, alpha=0.18, linewidth=0)
+            estimated = rows["gap_estimated"].any() and measure == "gap"
+            panel.set(
+                title=_plain(str(problem)),
+                xlabel="budget (observations)",
+                ylabel="estimated gap to the best found" if estimated else _MEASURES[measure],
+            )
+            panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
+            panel.legend(lines, labels)
+    drawn = panels[0].get_figure(root=True)
+    assert isinstance(drawn, Figure)
+    return drawn
+
+
+def _plain(text: str) -> str:
+    """Keeps matplotlib from reading a user's label as mathematics."""
+    return text.replace("$", r"\$")
+
+
+def _looks(labels: Iterable[str], chosen: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+    """A colour for each label, and dashes that tell apart the labels of one colour."""
+    known = {label: chosen.get(label, _method_colour(label)) for label in labels}
+    spare = itertools.cycle([c for c in CYCLE if c not in known.values()] or CYCLE)
+    looks: dict[str, tuple[Any, str]] = {}
+    for label, colour in known.items():
+        colour = next(spare) if colour is None else colour
+        twins = sum(colour == other for other, _ in looks.values())
+        looks[label] = (colour, _DASHES[twins % len(_DASHES)])
+    return looks
+
+
+def _method_colour(label: str) -> str | None:
+    if label.startswith("Annealing") and "most visited" in label.replace("_", " "):
+        return COLOURS["most visited"]
+    return COLOURS.get(label.replace("(", ",").split(",")[0])

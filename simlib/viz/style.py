@@ -1,0 +1,61 @@
+"""One look for the whole course."""
+
+from types import MappingProxyType
+from typing import Any
+
+import matplotlib
+from cycler import cycler
+from matplotlib.figure import Figure
+
+# From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
+_BLUE, _SKY, _ORANGE, _VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
+_GREEN, _PINK, _INDIGO, _OLIVE, _WINE = "#009E73", "#CC79A7", "#332288", "#999933", "#882255"
+CYCLE = (_BLUE, _VERMILION, _GREEN, _ORANGE, _PINK, _SKY, _INDIGO, _OLIVE, _WINE)
+
+COLOURS = MappingProxyType(
+    {
+        "Annealing": _BLUE,
+        "most visited": _SKY,
+        "KN": _VERMILION,
+        "OCBA": _GREEN,
+        "Rinott": _ORANGE,
+        "ScreenAndSelect": _PINK,
+        "RandomSearch": _OLIVE,
+        "baseline": "#777777",
+        "truth": "#000000",
+        "highlight": _WINE,
+    }
+)
+"""Each method's colour, by its class name, and the colours of a few recurring roles."""
+
+STYLE: dict[Any, Any] = {
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.prop_cycle": cycler(color=CYCLE),
+    "axes.spines.right": False,
+    "axes.spines.top": False,
+    "axes.titlelocation": "left",
+    "axes.titlesize": 11,
+    "figure.titlesize": 12,
+    "font.size": 10,
+    "grid.color": "#ececec",
+    "legend.frameon": False,
+    "legend.fontsize": 9,
+    "lines.linewidth": 1.8,
+}
+
+
+def use_style() -> None:
+    """Give every figure made from now on the course's look."""
+    matplotlib.rcParams.update(STYLE)
+
+
+def figure(
+    columns: int = 1, rows: int = 1, *, width: float = 7.6, height: float = 3.4, **options: Any
+) -> tuple[Figure, Any]:
+    """A figure and its axes, sized in inches. `options` go to `Figure.subplots`.
+
+    pyplot is never involved, so nothing appears until `show` is called, and nothing leaks.
+    """
+    made = Figure(figsize=(width, height), layout="constrained", facecolor="white")
+    return made, made.subplots(rows, columns, **options)

@@ -1,0 +1,50 @@
+import subprocess
+import sys
+
+import pytest
+
+import simlib
+from simlib import Annealing, Choices, Problem, solve
+from simlib.core.result import _estimate_text
+from simlib.problems import ten_systems
+
+
+def test_a_searchs_own_mean_is_labelled_biased_and_a_fresh_one_fresh():
+    own = solve(ten_systems(), Annealing(), 100, seed=1)
+    fresh = solve(ten_systems(), Annealing(), 100, seed=1, final_replications=20)
+    for show in (repr, simlib.Result._repr_html_):
+        assert "biased" in show(own)
+        assert "biased" not in show(fresh)
+        assert "20 fresh replications" in show(fresh)
+
+
+def test_users_text_stays_text_in_a_notebook():
+    page = solve(Problem(lambda x, rng: 0, Choices(["<b>x</b>"])), Annealing(), 9)._repr_html_()
+    assert "<b>" not in page
+    assert "&lt;b&gt;x" in page
+
+
+def test_the_solver_is_shown_with_its_changed_settings_and_no_addresses():
+    solver = Annealing(cooling=lambda k: 1.0, replications=2)
+    assert solve(ten_systems(), solver, 9).solver == "Annealing(cooling=<lambda>, replications=2)"
+
+
+@pytest.mark.parametrize(
+    ("numbers", "text"),
+    [
+        ((1.23456, 1.11111, 1.35801), "1.23, 95% interval [1.11, 1.36]"),
+        ((12345.6, 12000.1, 12691.1), "12,346, 95% interval [12,000, 12,691]"),
+        ((2.5, 2.5, 2.5), "2.5"),
+    ],
+)
+def test_an_estimate_shows_the_digits_that_its_interval_supports(numbers, text):
+    assert _estimate_text(*numbers) == text
+
+
+def test_importing_and_solving_load_no_heavy_library():
+    script = (
+        "import sys, simlib; simlib.solve(simlib.problems.ten_systems(), budget=999);"
+        "heavy = {'matplotlib', 'IPython', 'ipywidgets', 'numba', 'pandas'};"
+        "print(sorted(heavy & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"

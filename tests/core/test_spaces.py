@@ -1,0 +1,101 @@
+import itertools
+import pickle
+from collections import Counter
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from scipy import stats
+
+from simlib import Choices, Integers, Reals
+
+
+@st.composite
+def small_polytopes(draw):
+    size = draw(st.integers(1, 3))
+    vectors = st.lists(st.integers(-3, 3), min_size=size, max_size=size)
+    lower = draw(vectors)
+    upper = [low + draw(st.integers(0, 4)) for low in lower]
+    rows = draw(st.lists(vectors, min_size=1, max_size=3))
+    return lower, upper, rows, [draw(st.integers(-4, 8)) for _ in rows]
+
+
+@given(small_polytopes())
+def test_integers_hold_exactly_the_points_that_enumeration_finds(polytope):
+    lower, upper, rows, limits = polytope
+    box = list(itertools.product(*(range(a, b + 1) for a, b in zip(lower, upper, strict=True))))
+    feasible = [x for x in box if (np.array(rows) @ x <= limits).all()]
+    if not feasible:
+        with pytest.raises(ValueError, match="no integer point"):
+            Integers(*polytope)
+        return
+    space = Integers(*polytope)
+    assert space.points() == feasible
+    assert space.size == len(feasible)
+    assert [x for x in box if space.contains(x)] == feasible
+    assert space.sample(np.random.default_rng(0)) in feasible
+
+
+@pytest.mark.parametrize(
+    "space",
+    [Choices("abcde"), Integers([0, -1], [2, 1]), Integers([0, 0], [4, 4], A=[[1, 1]], b=[3])],
+    ids=repr,
+)
+def test_sampling_is_uniform(space):
+    rng = np.random.default_rng(1)
+    counts = Counter(space.sample(rng) for _ in range(4000))
+    assert sorted(counts) == list(space.points())
+    assert stats.chisquare(list(counts.values())).pvalue > 0.001
+
+
+def test_a_space_too_large_to_list_is_sampled_feasibly_as_python_ints():
+    space = Integers([0] * 5, [100] * 5, A=[[1] * 5], b=[100])
+    rng = np.random.default_rng(1)
+    points = [space.sample(rng) for _ in range(50)]
+    assert space.size is None
+    assert all(sum(point) <= 100 and {type(v) for v in point} == {int} for point in points)
+
+
+def test_rounding_neither_excludes_nor_admits_a_point():
+    assert Integers(0, 5, A=[0.1], b=0.3).points() == [(0,), (1,), (2,), (3,)]
+    assert not Integers(0, 10**12, A=[1], b=10**11).contains((10**11 + 1,))
+
+
+def test_named_variables_answer_to_position_attribute_and_key():
+    space = Integers([0, 0], [5, 5], names=["count", "night shift"])
+    x = pickle.loads(pickle.dumps(space.value(space.point({"night shift": 2, "count": 1}))))
+    assert (x, x.count, x["night shift"], x[1]) == ((1, 2), 1, 2, 2)
+    assert repr(x) == "(count=1, night shift=2)"
+
+
+def test_choices_may_be_unhashable_or_none():
+    values = [{"a": 1}, np.arange(3), None, [1, 2]]
+    space = Choices(values)
+    assert [space.point(v) for v in ({"a": 1}, np.arange(3), None, [1, 2])] == [0, 1, 2, 3]
+    assert space.value(1) is values[1]
+
+
+@pytest.mark.parametrize(
+    ("make", "error", "words"),
+    [
+        (lambda: Choices([]), ValueError, "values"),
+        (lambda: Choices(5), TypeError, "values"),
+        (lambda: Choices({"a", "b"}), TypeError, "sort the set"),
+        (lambda: Choices(itertools.count()), ValueError, "1,000,000"),
+        (lambda: Integers([0, 5], [1, 4]), ValueError, r"lower\[1\] = 5 exceeds"),
+        (lambda: Integers([0], [1, 1]), ValueError, "upper has 2"),
+        (lambda: Integers([0.5], [2]), ValueError, "lower must hold whole"),
+        (lambda: Integers([0], [2**60]), ValueError, "upper"),
+        (lambda: Integers(["0"], [2]), TypeError, "lower"),
+        (lambda: Integers([0], [2], A=[[1]]), ValueError, "A and b"),
+        (lambda: Integers([0], [2], A=[[1, 1]], b=[1]), ValueError, "A must have"),
+        (lambda: Reals([0], [np.nan]), ValueError, "upper"),
+        (lambda: Reals([], []), ValueError, "lower"),
+        (lambda: Reals([0, 0], [1, 1], names=["a", "a"]), ValueError, "names"),
+        (lambda: Reals([0, 0], [1, 1], names="ab"), TypeError, "names"),
+    ],
+)
+def test_bad_arguments_are_named(make, error, words):
+    with pytest.raises(error, match=words):
+        make()

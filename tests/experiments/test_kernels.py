@@ -1,0 +1,80 @@
+"""Fed the same random numbers, a kernel and its readable solver must do the very same thing."""
+
+import dataclasses
+import math
+
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from support import drive
+
+from simlib import KN, OCBA, Annealing, Choices, GeometricCooling, LogarithmicCooling, Rinott
+from simlib.experiments import compiled
+from simlib.problems import normal_systems, ten_systems
+
+systems = st.lists(
+    st.tuples(st.sampled_from([0.0, 0.1, 0.7, -1.0]), st.sampled_from([0.0, 0.5, 1.0, 3.0])),
+    min_size=2,
+    max_size=6,
+)
+solvers = st.one_of(
+    st.builds(
+        Annealing,
+        estimator=st.sampled_from(["best_mean", "most_visited"]),
+        cooling=st.sampled_from(
+            [LogarithmicCooling(), GeometricCooling(2, 0.99), 0, 0.5, lambda k: 3 / (1 + k)]
+        ),
+        replications=st.integers(1, 3),
+    ),
+    st.builds(KN, delta=st.sampled_from([0.3, 1]), n0=st.integers(2, 8)),
+    st.builds(OCBA, n0=st.integers(2, 8), increment=st.integers(1, 30)),
+)
+
+
+def assert_twins(problem, solver, budget, marks, seeds):
+    rngs = [np.random.default_rng(seed) for seed in seeds]
+    outcomes = compiled.compiled_runs(problem, solver, budget, marks, rngs)
+    for seed, outcome in zip(seeds, outcomes, strict=True):
+        rng = np.random.default_rng(seed)
+        search, path, finished = drive(problem, solver, budget or math.inf, rng)
+        point, tally, _ = search.recommendation
+        assert (outcome.point, outcome.replications) == (point, tally.count)
+        assert (outcome.observations, outcome.finished) == (max(path), finished)
+        assert outcome.mean == pytest.approx(problem.sign * tally.mean, abs=1e-12)
+        reached = [max((spent for spent in path if spent <= m), default=None) for m in marks]
+        assert outcome.path == [path.get(spent) for spent in reached]
+
+
+@pytest.mark.parametrize("window", [37, 2**17])
+@pytest.mark.parametrize("kind", [Annealing, KN, OCBA])
+@given(data=st.data())
+def test_kernels_match_their_solvers(kind, window, data):
+    means, sds = zip(*data.draw(systems), strict=True)
+    problem = normal_systems(means, sds, maximize=data.draw(st.booleans()))
+    solver = data.draw(solvers.filter(lambda solver: type(solver) is kind))
+    budget = data.draw(st.integers(48, 700))
+    marks = sorted(data.draw(st.sets(st.integers(1, budget), max_size=6)))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(compiled, "_WINDOW", window)
+        assert_twins(problem, solver, budget, marks, [budget, budget + 1])
+
+
+@pytest.mark.parametrize(
+    ("solver", "budget"),
+    [(Annealing(), 200_002), (KN(delta=0.1), None), (OCBA(), 140_001)],
+    ids=str,
+)
+def test_they_still_match_at_the_lessons_scale(solver, budget):
+    assert_twins(ten_systems(), solver, budget, [1000, 135_000], [1])
+
+
+def test_anything_unusual_is_left_to_the_readable_solver():
+    class Variant(Annealing):
+        pass
+
+    ten = ten_systems()
+    assert compiled.has_kernel(ten, Annealing())
+    assert not compiled.has_kernel(dataclasses.replace(ten, space=Choices([2, 5])), Annealing())
+    for solver in (Variant(), Annealing(neighbourhood="ring"), Rinott(delta=1)):
+        assert not compiled.has_kernel(ten, solver)
