@@ -2,6 +2,7 @@
 
 import os
 
+import pytest
 from hypothesis import settings
 
 from simlib.viz.interactive import CHECK_VARIABLE
@@ -10,3 +11,10 @@ os.environ[CHECK_VARIABLE] = "1"
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")
+
+
+def pytest_runtest_setup(item):
+    """nbval passes a cell that was never executed, as there is no output to compare with."""
+    cell = getattr(item, "cell", None)
+    if cell is not None and cell.source.strip() and cell.execution_count is None:
+        pytest.fail("this cell is stored unexecuted; run: make refresh", pytrace=False)

@@ -1,9 +1,10 @@
 """The runs of a comparison, and the tables made from them."""
 
 import math
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterable, Mapping, Sequence
+from typing import TYPE_CHECKING, Any, Literal
 
+from simlib.core import checks
 from simlib.core.result import frame
 from simlib.core.spaces import Point
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
@@ -14,6 +15,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 _UNKNOWN = Estimate(math.nan, math.nan, math.nan)
+_FORMATS = {"p_correct": ".3f", "gap": ".3g"}
 
 
 class Study:
@@ -104,6 +106,20 @@ class Study:
             raise ValueError("every count in `at` comes before the solvers' first answers")
         return pd.DataFrame(rows)
 
+    def curves_table(
+        self, budgets: Iterable[int], measure: Literal["p_correct", "gap"] = "p_correct"
+    ) -> "pd.DataFrame":
+        """Some of the `curves` as text to read: a row for each solver, a column for each budget."""
+        checks.one_of("measure", measure, _FORMATS)
+        wanted = checks.observation_counts("budgets", budgets)
+        if missing := sorted(set(wanted) - set(self._marks)):
+            raise ValueError(f"budgets must be among the counts in `at`, and {missing} are not")
+        curves = self.curves()
+        rows = curves[curves["budget"].isin(wanted)]
+        rows = rows.assign(text=_texts(rows, measure), budget=rows["budget"].map("{:,}".format))
+        index = ["problem", "solver"] if len(self._gaps) > 1 else ["solver"]
+        return rows.pivot_table("text", index, "budget", aggfunc="first", sort=False)
+
     def _judged(self, problem: str, points: Sequence[Point]) -> dict[str, Any]:
         measured = self._gaps[problem]
         gaps = [measured.gaps[point] for point in points]
@@ -119,16 +135,8 @@ class Study:
     def _readable(self) -> "pd.DataFrame":
         summary = self.summary()
         table = summary[["problem", "solver", "runs"]].copy()
-
-        def texts(name: str, spec: str) -> list[str]:
-            ends = zip(*(summary[name + end] for end in ("", "_low", "_high")), strict=True)
-            return ["unknown" if math.isnan(e[0]) else format(Estimate(*e), spec) for e in ends]
-
-        table["P(correct)"] = texts("p_correct", ".3f")
-        marks = [" (estimated)" if estimated else "" for estimated in summary["gap_estimated"]]
-        table["mean gap"] = [
-            gap + mark for gap, mark in zip(texts("gap", ".3g"), marks, strict=True)
-        ]
+        table["P(correct)"] = _texts(summary, "p_correct")
+        table["mean gap"] = _texts(summary, "gap")
         table["observations"] = [f"{count:,.0f}" for count in summary["observations"]]
         return table
 
@@ -142,3 +150,13 @@ class Study:
 
 def _columns(name: str, estimate: Estimate) -> dict[str, float]:
     return {name: estimate.value, f"{name}_low": estimate.low, f"{name}_high": estimate.high}
+
+
+def _texts(rows: "pd.DataFrame", measure: str) -> list[str]:
+    estimates = map(Estimate, *(rows[measure + end] for end in ("", "_low", "_high")))
+    return [
+        "unknown"
+        if math.isnan(estimate.value)
+        else format(estimate, _FORMATS[measure]) + (" (estimated)" if estimated else "")
+        for estimate, estimated in zip(estimates, rows["gap_estimated"], strict=True)
+    ]

@@ -2,7 +2,7 @@
 
 from simlib.viz.display import show
 from simlib.viz.interactive import Slider, sliders
-from simlib.viz.studies import plot_study
+from simlib.viz.studies import band, plot_study
 from simlib.viz.style import COLOURS, figure, use_style
 
-__all__ = ["COLOURS", "Slider", "figure", "plot_study", "show", "sliders", "use_style"]
+__all__ = ["COLOURS", "Slider", "band", "figure", "plot_study", "show", "sliders", "use_style"]

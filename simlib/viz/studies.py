@@ -5,9 +5,12 @@ from collections.abc import Iterable, Mapping
 from typing import Any, Literal
 
 import matplotlib
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import StrMethodFormatter
+from numpy.typing import ArrayLike
 
 from simlib.core import checks
 from simlib.experiments.study import Study
@@ -15,6 +18,14 @@ from simlib.viz.style import COLOURS, CYCLE, STYLE, figure
 
 _MEASURES = {"p_correct": "P(correct selection)", "gap": "mean gap to the optimum"}
 _DASHES = ("-", "--", ":", "-.")
+
+
+def band(ax: Axes, x: ArrayLike, estimates: ArrayLike, **options: Any) -> Line2D:
+    """A line through `estimates`, rows of (value, low, high), over a band for their intervals."""
+    value, low, high = np.asarray(estimates, dtype=float).T
+    [line] = ax.plot(x, value, **{"markersize": 4} | options)
+    ax.fill_between(x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
+    return line
 
 
 def plot_study(
@@ -43,16 +54,15 @@ def plot_study(
         else:
             raise ValueError(f"ax has room for one problem, and the study has {len(problems)}")
         for panel, (problem, rows) in zip(panels, problems, strict=True):
-            lines, labels = [], []
+            others = panel.get_legend_handles_labels()[0]
+            lines = []
             for solver, curve in rows.groupby("solver", sort=False):
                 colour, dashes = looks[str(solver)]
-                budget, low, high = (
-                    curve[c] for c in ("budget", f"{measure}_low", f"{measure}_high")
-                )
+                estimates = curve[[measure, f"{measure}_low", f"{measure}_high"]]
                 label = _plain(str(solver))
-                lines += panel.plot(budget, curve[measure], color=colour, ls=dashes, label=label)
-                labels.append(label)
-                panel.fill_between(budget, low, high, color=colour, alpha=0.18, linewidth=0)
+                lines.append(
+                    band(panel, curve["budget"], estimates, c=colour, ls=dashes, label=label)
+                )
             estimated = rows["gap_estimated"].any() and measure == "gap"
             panel.set(
                 title=_plain(str(problem)),
@@ -60,7 +70,7 @@ def plot_study(
                 ylabel="estimated gap to the best found" if estimated else _MEASURES[measure],
             )
             panel.xaxis.set_major_formatter(StrMethodFormatter("{x:,.0f}"))
-            panel.legend(lines, labels)
+            panel.legend(handles=lines + others)
     drawn = panels[0].get_figure(root=True)
     assert isinstance(drawn, Figure)
     return drawn

@@ -22,13 +22,14 @@ COLOURS = MappingProxyType(
         "ScreenAndSelect": _PINK,
         "RandomSearch": _OLIVE,
         "baseline": "#777777",
-        "truth": "#000000",
+        "plain": _INDIGO,
         "highlight": _WINE,
     }
 )
 """Each method's colour, by its class name, and the colours of a few recurring roles."""
 
 STYLE: dict[Any, Any] = {
+    "axes.formatter.min_exponent": 6,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.prop_cycle": cycler(color=CYCLE),

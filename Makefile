@@ -1,0 +1,50 @@
+# Needs only Python 3.11 or later. To choose one: make run PYTHON=python3.13
+PYTHON ?= python3
+VENV := .venv
+BIN := $(VENV)/bin
+INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+
+.PHONY: help run test lab refresh lint browser-test bench
+
+help:
+	@echo "make run           execute every lesson into runs/ (or some: LESSONS='2 3')"
+	@echo "make lab           open the course in JupyterLab"
+	@echo "make test          run pytest, and strict nbval on the lessons"
+	@echo "make refresh       store new outputs in notebooks/, figures/ and docs/reproduction.md"
+	@echo "make lint          run ruff and mypy"
+	@echo "make browser-test  move the sliders in a real JupyterLab (needs Chromium)"
+	@echo "make bench         measure speed and memory beside peers"
+
+run: $(VENV)/.course
+	$(BIN)/simlib run $(LESSONS)
+
+lab: $(VENV)/.course
+	$(BIN)/simlib lab
+
+test: $(VENV)/.course
+	$(BIN)/python -m pytest
+
+refresh: $(VENV)/.course
+	$(BIN)/python -m tools.refresh $(LESSONS)
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+browser-test: $(VENV)/.dev
+	$(BIN)/python -m pytest -m browser tests/browser
+
+bench: $(VENV)/.bench
+	$(BIN)/python -m benchmarks
+
+$(VENV)/.course: pyproject.toml constraints.txt
+	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simlib needs Python 3.11 or later; try: make PYTHON=python3.11")'
+	$(PYTHON) -m venv $(VENV)
+	@echo "Installing into $(VENV); the first time takes a minute or two."
+	$(INSTALL) '.[course,test]'
+	@touch $@
+
+$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.course
+	$(INSTALL) '.[$*]'
+	@touch $@

@@ -1,0 +1,11 @@
+import importlib
+import sys
+
+NAMES = ("speed", "memory", "sliders")
+
+wanted = sys.argv[1:] or NAMES
+if unknown := set(wanted) - set(NAMES):
+    sys.exit(f"no benchmark {', '.join(sorted(unknown))}; there are {', '.join(NAMES)}")
+for name in wanted:
+    print(f"== {name}")
+    importlib.import_module(f"benchmarks.{name}").main()

@@ -1,0 +1,127 @@
+"""The `simlib` command."""
+
+import ast
+import importlib.util
+import sys
+import time
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+
+from simlib.course import lessons
+from simlib.course.lessons import CourseError
+
+app = typer.Typer(
+    help="A course on optimization via simulation.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+)
+
+LESSON_FAILED, BAD_INPUT = 1, 2
+
+
+@contextmanager
+def _plain_errors() -> Iterator[None]:
+    try:
+        yield
+    except (CourseError, OSError) as error:
+        typer.echo(f"simlib: {error}", err=True)
+        raise typer.Exit(BAD_INPUT) from None
+
+
+def _require(*modules: str) -> None:
+    for module in modules:
+        if importlib.util.find_spec(module) is None:
+            raise CourseError(
+                f"this command needs {module}, which comes with the course extra. "
+                'In a checkout of simlib, run: pip install ".[course]"'
+            )
+
+
+@app.command()
+def init(directory: Annotated[Path, typer.Argument(help="Where the course goes.")]) -> None:
+    """Write the lessons into DIRECTORY/notebooks. Existing files are never changed."""
+    with _plain_errors():
+        for path, outcome in lessons.write_course(directory):
+            typer.echo(f"{path}: {outcome}")
+    typer.echo(f"Next, go to {directory} and run: simlib lab")
+
+
+@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
+def lab(context: typer.Context) -> None:
+    """Open the first lesson in JupyterLab. Further options go to JupyterLab."""
+    with _plain_errors():
+        _require("jupyterlab", "ipywidgets", "matplotlib")
+        first = lessons.lessons_in(lessons.readers_folder())[0]
+    from jupyterlab.labapp import LabApp
+
+    LabApp.launch_instance([f"--LabApp.default_url=/lab/tree/{first.as_posix()}", *context.args])
+
+
+@app.command()
+def run(
+    wanted: Annotated[
+        list[str] | None,
+        typer.Argument(metavar="[LESSON]...", help="Numbers, names or paths. By default, all."),
+    ] = None,
+    out: Annotated[Path, typer.Option(help="The folder for the executed copies.")] = Path("runs"),
+    time_limit: Annotated[float, typer.Option(min=1, help="Seconds for each lesson.")] = 600,
+    settings: Annotated[
+        list[str] | None,
+        typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="Change a parameter."),
+    ] = None,
+) -> None:
+    """Execute lessons with papermill. The lessons themselves are never changed."""
+    with _plain_errors():
+        _require("papermill", "ipykernel", "ipywidgets", "matplotlib")
+        from simlib.course.runner import check_parameters
+
+        chosen = lessons.select(wanted or [])
+        parameters = check_parameters(chosen, dict(map(_parameter, settings or [])))
+        passed = [
+            _run_with_progress(lesson, f"[{number}/{len(chosen)}]", out, time_limit, own)
+            for number, (lesson, own) in enumerate(zip(chosen, parameters, strict=True), start=1)
+        ]
+    typer.echo(f"{sum(passed)} of {len(passed)} lessons ran")
+    if not all(passed):
+        raise typer.Exit(LESSON_FAILED)
+
+
+def _parameter(setting: str) -> tuple[str, Any]:
+    name, equals, text = setting.partition("=")
+    if not equals:
+        raise CourseError(f"a parameter is written NAME=VALUE, not {setting!r}")
+    try:
+        return name, ast.literal_eval(text)
+    except (ValueError, SyntaxError):
+        return name, text
+
+
+def _run_with_progress(
+    lesson: Path, place: str, out: Path, time_limit: float, parameters: dict[str, Any]
+) -> bool:
+    from tqdm import tqdm
+
+    from simlib.course.runner import LessonFailed, run_lesson
+
+    label, began = f"{place} {lesson.stem}", time.monotonic()
+    if not sys.stderr.isatty():
+        typer.echo(f"{label}: running")
+    try:
+        with tqdm(desc=label, unit=" cells", leave=False, disable=None) as bar:
+
+            def on_cell(started: int, total: int) -> None:
+                bar.total, bar.n = total, started - 1
+                bar.refresh()
+
+            copy = run_lesson(lesson, out, time_limit, parameters, on_cell)
+    except LessonFailed as failure:
+        typer.echo(f"{place} {failure}", err=True)
+        return False
+    beside = "" if copy.name == lesson.name else f" ({out / lesson.name} has edits, and was kept)"
+    typer.echo(f"{label}: {time.monotonic() - began:.0f} s, saved as {copy}{beside}")
+    return True
