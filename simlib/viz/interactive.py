@@ -36,7 +36,7 @@ class Slider:
 class Panel:
     """The widgets of one `sliders` call."""
 
-    def __init__(self, draw: Callable[..., Figure], alt: str, controls: dict[str, Slider]) -> None:
+    def __init__(self, draw: Callable[..., Figure], controls: dict[str, Slider]) -> None:
         import ipywidgets as widgets
 
         self._draw = draw
@@ -45,7 +45,7 @@ class Panel:
             raise TypeError(f"draw must return a matplotlib Figure, not {first!r}")
         self.width = screen_width(first)
         self.image = widgets.Image(
-            value=png(first), tooltip=alt, layout={"width": f"{self.width}px", "max_width": "100%"}
+            value=png(first), layout={"width": f"{self.width}px", "max_width": "100%"}
         )
         self.status = widgets.HTML()
         self.controls = {
@@ -54,8 +54,8 @@ class Panel:
                 value=control.start,
                 description=control.label,
                 continuous_update=False,
-                style={"description_width": "13em"},
-                layout={"width": "40em", "max_width": "95%"},
+                style={"description_width": "15em"},
+                layout={"width": "44em", "max_width": "95%"},
             )
             for name, control in controls.items()
         }
@@ -86,7 +86,7 @@ def sliders(draw: Callable[..., Figure], alt: str, /, **controls: Slider) -> Non
     The saved notebook keeps the first picture. An exception in the first drawing is raised; one
     after a drag is shown under the picture.
     """
-    panel = Panel(draw, alt, controls)
+    panel = Panel(draw, controls)
     if os.environ.get(CHECK_VARIABLE):
         _try_the_ends(draw, controls)
     view = {"version_major": 2, "version_minor": 0, "model_id": panel.box.model_id}

@@ -23,7 +23,8 @@ _DASHES = ("-", "--", ":", "-.")
 def band(ax: Axes, x: ArrayLike, estimates: ArrayLike, **options: Any) -> Line2D:
     """A line through `estimates`, rows of (value, low, high), over a band for their intervals."""
     value, low, high = np.asarray(estimates, dtype=float).T
-    [line] = ax.plot(x, value, **{"markersize": 4} | options)
+    options.setdefault("markersize", 4)
+    [line] = ax.plot(x, value, **options)
     ax.fill_between(x, low, high, color=line.get_color(), alpha=0.18, linewidth=0)
     return line
 

@@ -15,6 +15,11 @@ from support import LESSONS
 pytestmark = pytest.mark.browser
 
 MINUTE = 60_000
+SETTINGS = {
+    # Every cell stays in the page, not only those in view.
+    "notebook-extension/tracker": '{"windowingMode": "none"}',
+    "apputils-extension/notification": '{"fetchNews": "false", "checkForUpdates": false}',
+}
 
 
 @pytest.fixture(scope="module")
@@ -23,10 +28,10 @@ def lab(tmp_path_factory):
     course, home = tmp_path_factory.mktemp("course"), tmp_path_factory.mktemp("jupyter")
     simlib = [sys.executable, "-m", "simlib"]
     subprocess.run([*simlib, "init", course], check=True)
-    # Every cell stays in the page, not only those in view.
-    settings = home / "settings/@jupyterlab/notebook-extension/tracker.jupyterlab-settings"
-    settings.parent.mkdir(parents=True)
-    settings.write_text('{"windowingMode": "none"}')
+    for plugin, setting in SETTINGS.items():
+        path = home / f"settings/@jupyterlab/{plugin}.jupyterlab-settings"
+        path.parent.mkdir(parents=True)
+        path.write_text(setting)
     with socket.socket() as probe:
         probe.bind(("127.0.0.1", 0))
         port = probe.getsockname()[1]

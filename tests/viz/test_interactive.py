@@ -22,7 +22,7 @@ def fails_at(bad):
 
 
 def test_moving_a_slider_redraws_and_moving_it_back_restores():
-    panel = Panel(line, "a line", {"slope": SLOPE})
+    panel = Panel(line, {"slope": SLOPE})
     first = panel.image.value
     panel.controls["slope"].value = 2
     assert panel.image.value != first
@@ -31,7 +31,7 @@ def test_moving_a_slider_redraws_and_moving_it_back_restores():
 
 
 def test_a_failure_after_a_drag_is_shown_as_text_and_then_cleared():
-    panel = Panel(fails_at(2), "a line", {"slope": SLOPE})
+    panel = Panel(fails_at(2), {"slope": SLOPE})
     panel.controls["slope"].value = 2
     assert "ValueError: &lt;too steep&gt;" in panel.status.value
     panel.controls["slope"].value = 0
