@@ -69,7 +69,9 @@ def run(
         typer.Argument(metavar="[LESSON]...", help="Numbers, names or paths. By default, all."),
     ] = None,
     out: Annotated[Path, typer.Option(help="The folder for the executed copies.")] = Path("runs"),
-    time_limit: Annotated[float, typer.Option(min=1, help="Seconds for each lesson.")] = 600,
+    time_limit: Annotated[
+        float, typer.Option(min=1, max=1e6, help="Seconds for each lesson.")
+    ] = 600,
     settings: Annotated[
         list[str] | None,
         typer.Option("--parameter", "-p", metavar="NAME=VALUE", help="Change a parameter."),
@@ -96,9 +98,12 @@ def _parameter(setting: str) -> tuple[str, Any]:
     if not equals:
         raise CourseError(f"a parameter is written NAME=VALUE, not {setting!r}")
     try:
-        return name, ast.literal_eval(text)
+        value = ast.literal_eval(text)
     except (ValueError, SyntaxError):
         return name, text
+    if isinstance(value, tuple):
+        raise CourseError(f"in {setting!r}, write a number without commas, or a list as [1, 2]")
+    return name, value
 
 
 def _run_with_progress(

@@ -65,6 +65,7 @@ def test_run_replaces_its_own_copy_but_never_an_edited_one():
     ("source", "words"),
     [
         ("1 / 0", "ZeroDivisionError"),
+        ("raise SystemExit", "SystemExit"),
         ("import time; time.sleep(600)", "time limit of 8 s"),
         ("import os; os._exit(1)", "kernel died"),
     ],
@@ -77,7 +78,7 @@ def test_a_failure_names_the_lesson_and_cell_and_the_rest_still_run(source, word
     assert f"01_bad.ipynb failed in code cell 2 ({source})" in result.output
     assert words in result.output
     assert "1 of 2 lessons ran" in result.output
-    assert printed("runs/01_bad.ipynb") == "so far\n"
+    assert printed("runs/01_bad.ipynb").startswith("so far\n")
 
 
 @pytest.mark.parametrize(
@@ -86,6 +87,7 @@ def test_a_failure_names_the_lesson_and_cell_and_the_rest_still_run(source, word
         (["run", "7"], "no lesson '7'. The lessons are: 01_a"),
         (["run", "1", "-p", "m=2"], "no parameter 'm'. The parameters are: n"),
         (["run", "1", "-p", "n"], "NAME=VALUE"),
+        (["run", "1", "-p", "n=10,000"], "without commas"),
         (["run", "1", "--out", "."], "must not be the lessons' own folder"),
         (["run", "2"], "02_torn.ipynb is not a readable notebook"),
         (["init", "01_a.ipynb"], "01_a.ipynb"),

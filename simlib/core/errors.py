@@ -25,12 +25,14 @@ class SimulationError(RuntimeError):
     Attributes:
         x: The point that was being simulated.
         result: The `Result` of the run up to the failure.
+        study: From `compare`, a `Study` of the runs that were complete, if any.
     """
 
     def __init__(self, message: str, x: Any = None, result: Result | None = None) -> None:
         super().__init__(message)
         self.x = x
         self.result = result
+        self.study: Any = None
 
 
 def failure_at(x: Any, cause: Exception) -> SimulationError:

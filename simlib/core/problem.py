@@ -1,6 +1,7 @@
 """What is to be optimized."""
 
 import inspect
+import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
@@ -36,15 +37,14 @@ class Problem:
     optimum: float | None = None
 
     def __post_init__(self) -> None:
-        checks.function("simulate", self.simulate)
-        _check_takes_x_and_rng(self.simulate)
+        _check_arguments("simulate", self.simulate, "x", "rng")
         if not isinstance(self.space, Space):
             raise TypeError(f"space must be a Choices, Integers or Reals, not {self.space!r}")
         checks.flag("maximize", self.maximize)
         if not isinstance(self.name, str):
             raise TypeError(f"name must be a string, not {self.name!r}")
         if self.true_mean is not None:
-            checks.function("true_mean", self.true_mean)
+            _check_arguments("true_mean", self.true_mean, "x")
         if self.optimum is not None:
             checks.finite_number("optimum", self.optimum)
             if self.true_mean is None:
@@ -59,7 +59,11 @@ class Problem:
         """How much worse `x` truly is than the optimum, or None if that is not known."""
         if self.true_mean is None or self.optimum is None:
             return None
-        gap = self.sign * (float(self.true_mean(x)) - self.optimum)
+        mean = checks.finite_number(f"true_mean({x!r})", self.true_mean(x))
+        gap = self.sign * (mean - self.optimum)
+        if gap < -1e-6 * max(1, abs(self.optimum)):
+            message = f"true_mean({x!r}) = {mean:g} beats optimum: check optimum and maximize"
+            warnings.warn(message, stacklevel=2)
         # Equal optima that were computed along different paths differ by rounding.
         return gap if gap > 1e-13 * abs(self.optimum) else 0.0
 
@@ -67,10 +71,11 @@ class Problem:
         return f"<{self.name}: {'maximize' if self.maximize else 'minimize'} over {self.space!r}>"
 
 
-def _check_takes_x_and_rng(simulate: Simulator) -> None:
+def _check_arguments(name: str, function: Any, *arguments: str) -> None:
+    checks.function(name, function)
     try:
-        inspect.signature(simulate, follow_wrapped=False).bind("x", "rng")
+        inspect.signature(function, follow_wrapped=False).bind(*arguments)
     except TypeError:
-        raise TypeError("simulate must take two arguments: simulate(x, rng)") from None
+        raise TypeError(f"{name} must be callable as {name}({', '.join(arguments)})") from None
     except ValueError:  # some compiled functions have no signature to read
         pass

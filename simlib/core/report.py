@@ -44,6 +44,11 @@ def result_kept_on_failure(run: Run) -> Iterator[None]:
     except SimulationError as error:
         error.result = result_of(run, "error")
         raise
+    except Exception as error:  # from a user's schedule, neighbourhood or callback
+        if run.observations:
+            vars(error)["result"] = result_of(run, "error")
+            error.add_note("The run so far is in this exception's `result` attribute.")
+        raise
 
 
 def _guarantee(run: Run) -> tuple[str | None, bool]:

@@ -16,7 +16,7 @@ _STOP_TEXT = {
     "budget": "the budget allows no further step",
     "callback": "the callback stopped the run",
     "interrupted": "interrupted; this is the result so far",
-    "error": "the simulator failed; this is the result so far",
+    "error": "an error ended the run; this is the result so far",
 }
 
 
@@ -81,7 +81,7 @@ class Result:
         return frame(self._samples)
 
     def _rows(self) -> list[tuple[str, str]]:
-        rows = [("x", repr(self.x))]
+        rows = [("x", " ".join(line.strip() for line in repr(self.x).splitlines()))]
         if self.replications:
             count = f"{self.replications:,}{' fresh' if self.fresh else ''} replication"
             basis = count + ("s" if self.replications > 1 else "")
@@ -121,7 +121,8 @@ def _estimate_text(mean: float, low: float, high: float) -> str:
     # Enough digits to show two of the half-width, and no more.
     half_width = (high - low) / 2
     decimals = max(0, 1 - math.floor(math.log10(half_width)))
-    spec = f",.{decimals}f" if decimals <= 8 and abs(mean) < 1e12 else ".6g"
+    digits = min(17, 2 + math.ceil(math.log10(max(abs(mean), half_width) / half_width)))
+    spec = f",.{decimals}f" if decimals <= 8 and abs(mean) < 1e12 else f".{digits}g"
     return f"{mean:{spec}}, 95% interval [{low:{spec}}, {high:{spec}}]"
 
 

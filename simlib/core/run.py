@@ -32,9 +32,11 @@ def checked_budget(problem: Problem, solver: Solver, budget: Any) -> int | None:
     return None if budget is None else checks.whole_number("budget", budget)
 
 
-def check_first_step(problem: Problem, solver: Solver, budget: int | None) -> None:
+def check_first_step(
+    problem: Problem, solver: Solver, budget: int | None, x0: Point | None = None
+) -> None:
     """Raise what a run would raise before its first simulation."""
-    search = Search(problem, np.random.default_rng(0), remaining=budget or math.inf)
+    search = Search(problem, np.random.default_rng(0), x0, remaining=budget or math.inf)
     for points, times in itertools.islice(solver.search(search), 1):
         cost = len(points) * times if type(times) is int else _cost(points, times)
         if cost > search.remaining:
@@ -44,7 +46,7 @@ def check_first_step(problem: Problem, solver: Solver, budget: int | None) -> No
 def _budget_too_small(solver: Solver, budget: float, needed: int) -> ValueError:
     return ValueError(
         f"budget is too small: {type(solver).__name__} needs {needed:,} observations for its "
-        f"first step, and has {budget:,}"
+        f"first step, and has {budget:,} once any final_replications are set aside"
     )
 
 
@@ -130,8 +132,11 @@ class Run:
         """Simulate the answer again, on streams that had no part in choosing it."""
         point, _ = self.answer()
         while point is not None and (left := replications - self.fresh.count) > 0:
-            [costs] = self._fresh_sampler.observe([point], min(left, LARGEST_BATCH))
-            self.fresh.extend(costs)
+            self._fresh_sampler.latest = []
+            try:
+                self._fresh_sampler.observe([point], min(left, LARGEST_BATCH))
+            finally:  # a batch that was cut short still counts
+                self.fresh.extend(itertools.chain(*self._fresh_sampler.latest))
 
     def answer(self) -> tuple[Point | None, Tally]:
         """The recommended point and the search's evidence for it."""

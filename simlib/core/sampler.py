@@ -1,5 +1,6 @@
 """The only place where a simulator is called."""
 
+import math
 import time
 from collections import Counter
 from collections.abc import Sequence
@@ -75,6 +76,20 @@ _Piece = tuple[int, Point, int, int]
 
 # Below this much work, handing a request to other processes takes longer than doing it.
 _SECONDS_WORTH_SHARING = 0.015
+# Work goes out in shares of about this length, so that Ctrl-C loses little.
+_SECONDS_A_SHARE = 0.25
+
+
+def check_portable(problem: Problem) -> None:
+    import cloudpickle
+
+    try:
+        cloudpickle.dumps(problem)
+    except Exception as error:
+        raise TypeError(
+            f"workers need a problem that can be sent to another process, but: {error}. "
+            "Open files and connections inside simulate, or use workers=1"
+        ) from error
 
 
 class SharedSampler(Sampler):
@@ -84,6 +99,7 @@ class SharedSampler(Sampler):
         self, problem: Problem, seed: int, purpose: int, common: bool, workers: int
     ) -> None:
         super().__init__(problem, seed, purpose, common)
+        check_portable(problem)
         self._workers = workers
         self._seconds = 0.0
 
@@ -104,12 +120,13 @@ class SharedSampler(Sampler):
 
         shares = self._divide(points, counts)
         self.latest = [[] for _ in points]
+        failures: list[FailureInWorker] = []
         answers = Parallel(self._workers, return_as="generator")(
             delayed(_observe_share)(self._problem, self._seed, self._purpose, share)
             for share in shares
+            if not failures  # read as work is handed out: after a failure, start no more
         )
-        failures = []
-        for share, (observations, calls, seconds, failure) in zip(shares, answers, strict=True):
+        for share, (observations, calls, seconds, failure) in zip(shares, answers, strict=False):
             self.calls += calls
             self._seconds += seconds
             for (position, *_), costs in zip(share, observations, strict=False):
@@ -121,8 +138,10 @@ class SharedSampler(Sampler):
         return self.latest
 
     def _divide(self, points: Sequence[Point], counts: Sequence[int]) -> list[list[_Piece]]:
-        """Cut a request into a near-equal share for each worker, keeping its order."""
-        room = share_size = -(-sum(counts) // self._workers)
+        """Cut a request into near-equal shares, as many for each worker, keeping its order."""
+        seconds_each = sum(counts) * self._seconds / max(1, self.calls) / self._workers
+        rounds = math.ceil(seconds_each / _SECONDS_A_SHARE) if self._seconds else 16
+        room = share_size = math.ceil(sum(counts) / (self._workers * rounds))
         shares: list[list[_Piece]] = [[]]
         stream = self.calls
         for position, (point, count) in enumerate(zip(points, counts, strict=True)):

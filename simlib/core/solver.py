@@ -108,6 +108,11 @@ class Solver(ABC):
         """What is promised if the search runs to its end."""
         return None
 
+    def _store(self, **checked: Any) -> None:
+        """Replace settings of the frozen dataclass by their checked, plain forms."""
+        for name, value in checked.items():
+            object.__setattr__(self, name, value)
+
     def __str__(self) -> str:
         """The class with those of its arguments that differ from the defaults."""
         fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
@@ -120,6 +125,8 @@ class Solver(ABC):
 
 
 def _argument_text(value: Any) -> str:
+    if isinstance(value, np.generic):
+        value = value.item()
     if isinstance(value, float):
         return f"{value:.6g}"
     return str(getattr(value, "__name__", None) or repr(value))

@@ -50,14 +50,19 @@ class Space(ABC):
 
 
 class Choices(Space):
-    """One of a list of alternatives, which may be any objects. `x` is the value itself."""
+    """One of a list of alternatives, which may be any objects. `x` is the value itself.
+
+    It is not a copy, so a simulator must not change it.
+    """
 
     def __init__(self, values: Iterable[Any]) -> None:
         if isinstance(values, set | frozenset):
             raise TypeError("values must be in order for a seed to repeat a run: sort the set")
         if not isinstance(values, Iterable):
             raise TypeError(f"values must be a list of alternatives, not {values!r}")
-        if isinstance(values, np.ndarray) and values.ndim == 1:
+        if hasattr(values, "columns"):
+            raise TypeError('values is a table: pass a column, or table.to_dict("records")')
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind not in "Mm":
             values = values.tolist()
         self.values = tuple(itertools.islice(values, MOST_LISTED + 1))
         if not 1 <= len(self.values) <= MOST_LISTED:
@@ -104,7 +109,7 @@ def _same(one: Any, other: Any) -> bool:
     try:
         return bool(one == other)
     except ValueError:  # containers of arrays have no single truth value
-        return False
+        return repr(one) == repr(other)
 
 
 class NamedVector(tuple[Any, ...]):

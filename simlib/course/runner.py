@@ -108,7 +108,12 @@ def run_lesson(
             failure = "the kernel died"
         if failure is None and time.monotonic() > deadline:
             failure = f"the lesson ran past its time limit of {time_limit:g} s"
-        copy = _save(read(executed), out / lesson.name)
+        outcome = read(executed)
+    # papermill takes sys.exit() for a good end.
+    errors = (o for c in outcome.cells for o in c.get("outputs", ()) if o.output_type == "error")
+    if failure is None and (swallowed := next(errors, None)):
+        failure = f"{swallowed.ename}: {swallowed.evalue}"
+    copy = _save(outcome, out / lesson.name)
     if failure is not None:
         raise LessonFailed(
             f"{lesson.name} failed in code cell {started} ({first_line[:60]})\n"

@@ -3,7 +3,8 @@
 import warnings
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
-from typing import Any, TypeVar
+from contextlib import contextmanager
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -12,9 +13,10 @@ from simlib.core.errors import FailureInWorker, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.report import result_kept_on_failure
 from simlib.core.run import Run, check_first_step, checked_budget
+from simlib.core.sampler import check_portable
 from simlib.core.solver import Solver
 from simlib.experiments.compiled import compiled_runs, has_kernel
-from simlib.experiments.gaps import measure_gaps
+from simlib.experiments.gaps import Gaps
 from simlib.experiments.outcome import Outcome
 from simlib.experiments.progress import progress_bar
 from simlib.experiments.study import Study
@@ -33,6 +35,7 @@ def compare(
     runs: int = 100,
     seed: int | None = None,
     at: Iterable[int] | None = None,
+    common_random_numbers: bool = False,
     workers: int = 1,
     progress: bool = True,
     compiled: bool = True,
@@ -51,6 +54,7 @@ def compare(
         seed: The same seed gives the same study. Without one, `Study.seed` records a new one.
         at: Observation counts at which `Study.curves` judges the runs. By default twenty even
             steps up to the budget.
+        common_random_numbers: Use them within each run, as in `solve`.
         workers: Processes or threads that share the runs (-1 for one a core). The study is the
             same.
         progress: Show a progress bar.
@@ -60,7 +64,8 @@ def compare(
             on a problem that does not know its true means.
 
     Raises:
-        SimulationError: The simulator failed. The error carries that run's result so far.
+        SimulationError: The simulator failed. The error carries that run's result so far, and a
+            `study` of the complete runs.
     """
     named_problems = _labelled("problems", problems, Problem)
     named_solvers = _labelled("solvers", solvers, Solver)
@@ -71,6 +76,9 @@ def compare(
     runs, seed = checks.whole_number("runs", runs), checks.seed_or_entropy(seed)
     workers, marks = checks.worker_count(workers), _checked_marks(at, budget)
     checks.flag("compiled", compiled)
+    common = checks.flag("common_random_numbers", common_random_numbers)
+    for portable in named_problems.values() if workers > 1 else ():
+        check_portable(portable)
     evaluations = checks.whole_number("evaluation_replications", evaluation_replications, least=2)
     if runs > MOST_RUNS or runs * len(pairs) * len(marks) > MOST_RECORDS:
         raise ValueError(
@@ -79,26 +87,37 @@ def compare(
         )
 
     seeds = streams.seed_sequence(seed, streams.RUNS).generate_state(runs, np.uint64) >> 1
-    outcomes: dict[tuple[str, str], list[Outcome]] = {pair: [] for pair in pairs}
-    with progress_bar(progress, runs * len(pairs), "runs") as advance:
-        try:
-            for problem, solver in pairs:
-                task = (named_problems[problem], named_solvers[solver], budget, marks)
-                for batch in _batches(*task, seeds.tolist(), workers, compiled):
-                    outcomes[problem, solver] += batch
-                    advance(sum(map(len, outcomes.values())))
-        except KeyboardInterrupt:
-            done = sum(map(len, outcomes.values()))
-            if not done:
-                raise
-            warnings.warn(f"interrupted: keeping the {done:,} complete runs", stacklevel=2)
+    outcomes: dict[tuple[str, str], list[Outcome]] = {}
+    gaps = {label: Gaps(problem) for label, problem in named_problems.items()}
+    study = Study(outcomes, gaps, marks, seed, seeds.tolist())
+    with (
+        _kept_if_cut_short(study, outcomes),
+        progress_bar(progress, runs * len(pairs), "runs") as done,
+    ):
+        for problem, solver in pairs:
+            task = _Task(named_problems[problem], named_solvers[solver], budget, marks, common)
+            for batch in _batches(task, seeds.tolist(), workers, compiled):
+                gaps[problem].note(batch)
+                outcomes.setdefault((problem, solver), []).extend(batch)
+                done(sum(map(len, outcomes.values())))
+    with _kept_if_cut_short(study, outcomes):
+        for unknown in gaps.values():
+            unknown.evaluate(evaluations, seed, workers, progress)
+    return study
 
-    outcomes = {pair: found for pair, found in outcomes.items() if found}
-    gaps = {}
-    for label in dict.fromkeys(problem for problem, _ in outcomes):
-        runs_on_it = [run for pair, found in outcomes.items() if pair[0] == label for run in found]
-        gaps[label] = measure_gaps(named_problems[label], runs_on_it, evaluations, seed, workers)
-    return Study(outcomes, gaps, marks, seed, seeds.tolist())
+
+@contextmanager
+def _kept_if_cut_short(study: Study, outcomes: Mapping[Any, list[Outcome]]) -> Iterator[None]:
+    try:
+        yield
+    except KeyboardInterrupt:
+        if not outcomes:
+            raise
+        done = sum(map(len, outcomes.values()))
+        warnings.warn(f"interrupted: keeping the {done:,} complete runs", stacklevel=4)
+    except SimulationError as error:
+        error.study = study if outcomes else None
+        raise
 
 
 def _labelled(name: str, given: Any, kind: type[Item]) -> dict[str, Item]:
@@ -136,23 +155,25 @@ def _checked_marks(at: Iterable[int] | None, budget: int | None) -> list[int]:
     return marks
 
 
+class _Task(NamedTuple):
+    problem: Problem
+    solver: Solver
+    budget: int | None
+    marks: Sequence[int]
+    common: bool
+
+
 def _batches(
-    problem: Problem,
-    solver: Solver,
-    budget: int | None,
-    marks: Sequence[int],
-    seeds: Sequence[int],
-    workers: int,
-    compiled: bool,
+    task: _Task, seeds: Sequence[int], workers: int, compiled: bool
 ) -> Iterator[list[Outcome]]:
     """The runs, in order, a few at a time."""
     from joblib import Parallel, delayed
 
-    compiled = compiled and has_kernel(problem, solver)
+    compiled = compiled and has_kernel(task.problem, task.solver, task.common)
     size = 1
     if compiled:
         # KN keeps a number for each pair of systems in each run of a batch.
-        fits = 4_000_000 // len(problem.space.points()) ** 2
+        fits = 4_000_000 // len(task.problem.space.points()) ** 2
         size = max(1, min(25, fits, len(seeds) // workers))
     work = _kernel_batch if compiled else _readable_batch
     # Kernels release the interpreter's lock, so threads serve, and start at once.
@@ -160,8 +181,7 @@ def _batches(
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=r"\d+ tasks .*(cancelled|not used)")
         answers = parallel(
-            delayed(work)(problem, solver, budget, marks, seeds[start : start + size])
-            for start in range(0, len(seeds), size)
+            delayed(work)(task, seeds[start : start + size]) for start in range(0, len(seeds), size)
         )
         try:
             for answer in answers:
@@ -172,17 +192,15 @@ def _batches(
             answers.close()
 
 
-def _kernel_batch(
-    problem: Problem, solver: Solver, budget: int | None, marks: Sequence[int], seeds: Sequence[int]
-) -> list[Outcome]:
-    return compiled_runs(problem, solver, budget, marks, list(map(np.random.default_rng, seeds)))
+def _kernel_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome]:
+    return compiled_runs(*task, [np.random.default_rng(seed) for seed in seeds])
 
 
-def _readable_batch(
-    problem: Problem, solver: Solver, budget: int | None, marks: Sequence[int], seeds: Sequence[int]
-) -> list[Outcome] | FailureInWorker:
+def _readable_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome] | FailureInWorker:
+    problem, solver, budget, marks, common = task
+    runs = (Run(problem, solver, budget, seed, marks=marks, common=common) for seed in seeds)
     try:
-        return [_readable_run(Run(problem, solver, budget, s, marks=marks), marks) for s in seeds]
+        return [_readable_run(run, marks) for run in runs]
     except SimulationError as error:
         return FailureInWorker(error)
 

@@ -20,18 +20,20 @@ from simlib.solvers.ocba import OCBA, SMALLEST_DISTANCE
 _WINDOW = 2**17
 
 # The arguments that every kernel starts with: rng, centres, spreads, counts, means.
-_Common = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
-# (run, common, stops, chosen) -> whether the run is over
-_Advance = Callable[[int, _Common, np.ndarray, np.ndarray], bool | None]
+_Shared = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+# (run, shared, stops, chosen) -> whether the run is over
+_Advance = Callable[[int, _Shared, np.ndarray, np.ndarray], bool | None]
 
 
-def has_kernel(problem: Problem, solver: Solver) -> bool:
+def has_kernel(problem: Problem, solver: Solver, common: bool = False) -> bool:
     """Exact types only: a subclass may behave differently."""
     systems, space = problem.simulate, problem.space
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False
     if space.size < 2 or space.values != tuple(range(1, len(systems.means) + 1)):
         return False
+    if common:
+        return type(solver) is KN
     if type(solver) is Annealing:
         return solver.neighbourhood == "all" and not callable(solver.replications)
     return type(solver) in (KN, OCBA)
@@ -42,6 +44,7 @@ def compiled_runs(
     solver: Solver,
     budget: int | None,
     marks: Sequence[int],
+    common: bool,
     rngs: Sequence[np.random.Generator],
 ) -> list[Outcome]:
     """One run for each generator. `marks` are increasing, and within the budget."""
@@ -50,7 +53,13 @@ def compiled_runs(
     centres, spreads = problem.sign * np.array(systems.means), problem.sign * np.array(systems.sds)
     shape = (len(rngs), len(centres))
     counts, means = np.zeros(shape, dtype=np.int64), np.zeros(shape)
-    advance = _DRIVERS[type(solver)](solver, budget, shape)
+    if isinstance(solver, KN):
+        advance = _kn(solver, common, shape)
+    elif isinstance(solver, OCBA):
+        advance = _ocba(solver, budget, shape)
+    else:
+        assert isinstance(solver, Annealing)
+        advance = _annealing(solver, shape)
 
     paths: list[list[int]] = [[] for _ in rngs]
     latest, finished = [0] * len(rngs), [False] * len(rngs)
@@ -58,8 +67,8 @@ def compiled_runs(
         for run, rng in enumerate(rngs):
             chosen = np.full(len(stops), latest[run] if finished[run] else -1)
             if not finished[run]:
-                common = (rng, centres, spreads, counts[run], means[run])
-                finished[run] = bool(advance(run, common, stops, chosen))
+                shared = (rng, centres, spreads, counts[run], means[run])
+                finished[run] = bool(advance(run, shared, stops, chosen))
             *at_marks, latest[run] = chosen.tolist()
             paths[run] += at_marks
         if all(finished):
@@ -87,7 +96,7 @@ def _windows(marks: Sequence[int], budget: int | None) -> Iterator[np.ndarray]:
             return
 
 
-def _annealing(solver: Annealing, budget: int, shape: tuple[int, int]) -> _Advance:
+def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
     from simlib.experiments import kernels
 
     assert not callable(solver.replications)
@@ -95,44 +104,38 @@ def _annealing(solver: Annealing, budget: int, shape: tuple[int, int]) -> _Advan
     visits, positions = np.zeros(shape, dtype=np.int64), np.zeros((shape[0], 1), dtype=np.int64)
     done, schedule = 0, np.empty(0)
 
-    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> None:
+    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> None:
         nonlocal done, schedule
         if run == 0:  # the runs move in step, so they share a window's temperatures
             first, done = done, int(stops[-1]) // (2 * replications)
             schedule = temperatures(solver.cooling, first, done)
         own = (visits[run], positions[run], schedule, replications, by_visits)
-        kernels.anneal(*common, *own, stops, chosen)
+        kernels.anneal(*shared, *own, stops, chosen)
 
     return advance
 
 
-def _kn(solver: KN, budget: int | None, shape: tuple[int, int]) -> _Advance:
+def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
     from simlib.experiments import kernels
 
     k = shape[1]
     alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
-    constants = (solver.h_squared(k), float(solver.delta), solver.n0)
+    constants = (solver.h_squared(k), solver.delta, solver.n0, common)
 
-    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> bool:
-        return kernels.kn(*common, alive[run], heights[run], *constants, stops, chosen)
+    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> bool:
+        return kernels.kn(*shared, alive[run], heights[run], *constants, stops, chosen)
 
     return advance
 
 
-def _ocba(solver: OCBA, budget: int, shape: tuple[int, int]) -> _Advance:
+def _ocba(solver: OCBA, budget: int | None, shape: tuple[int, int]) -> _Advance:
     from simlib.experiments import kernels
 
+    assert budget is not None
     squares = np.zeros(shape)
     constants = (solver.n0, solver.increment, budget, SMALLEST_DISTANCE)
 
-    def advance(run: int, common: _Common, stops: np.ndarray, chosen: np.ndarray) -> None:
-        kernels.ocba(*common, squares[run], *constants, stops, chosen)
+    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> None:
+        kernels.ocba(*shared, squares[run], *constants, stops, chosen)
 
     return advance
-
-
-_DRIVERS: dict[type[Solver], Callable[..., _Advance]] = {
-    Annealing: _annealing,
-    KN: _kn,
-    OCBA: _ocba,
-}

@@ -1,7 +1,8 @@
 """How good the recommended points really are."""
 
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+import math
+from collections.abc import Iterable
+from typing import Any
 
 from simlib.core import streams
 from simlib.core.problem import Problem
@@ -9,28 +10,51 @@ from simlib.core.sampler import new_sampler
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
 from simlib.experiments.outcome import Outcome
+from simlib.experiments.progress import progress_bar
 
 
-class Gaps(NamedTuple):
-    """Each recommended point's `x` and gap. An `estimated` gap is from the best of those points."""
+class Gaps:
+    """The gap of each point that was recommended on one problem.
 
-    values: dict[Point, Any]
-    gaps: dict[Point, float]
-    estimated: bool
+    Attributes:
+        values: Each point's `x`.
+        estimated: True if the optimum is unknown, so that gaps are from the best of the points.
+    """
 
+    def __init__(self, problem: Problem) -> None:
+        self.values: dict[Point, Any] = {}
+        self.estimated = problem.optimum is None
+        self._problem = problem
+        self._costs: dict[Point, float] = {}
+        self._least = math.inf if self.estimated else 0.0
 
-def measure_gaps(
-    problem: Problem, outcomes: Sequence[Outcome], replications: int, seed: int, workers: int
-) -> Gaps:
-    points = {point for run in outcomes for point in (run.point, *run.path) if point is not None}
-    values = {point: problem.space.value(point) for point in points}
-    if problem.optimum is not None:
-        return Gaps(values, {p: problem.gap(x) or 0.0 for p, x in values.items()}, estimated=False)
-    if problem.true_mean is not None:
-        costs = {point: problem.sign * problem.true_mean(x) for point, x in values.items()}
-    else:
+    def __getitem__(self, point: Point) -> float:
+        """NaN for a point whose evaluation was cut short."""
+        return self._costs.get(point, math.nan) - self._least
+
+    def note(self, outcomes: Iterable[Outcome]) -> None:
+        problem = self._problem
+        for point in {point for run in outcomes for point in (run.point, *run.path)}:
+            if point is None or point in self.values:
+                continue
+            x = self.values[point] = problem.space.value(point)
+            if (gap := problem.gap(x)) is not None:
+                self._record(point, gap)
+            elif problem.true_mean is not None:
+                self._record(point, problem.sign * problem.true_mean(x))
+
+    def evaluate(self, replications: int, seed: int, workers: int, progress: bool) -> None:
+        """Simulate the points whose true means are unknown."""
+        points = sorted(self.values.keys() - self._costs.keys())
+        if not points:
+            return
         # Common random numbers, because only differences matter here.
-        sampler = new_sampler(problem, seed, streams.FRESH, common=True, workers=workers)
-        costs = {p: Tally(*sampler.observe([p], replications)).mean for p in sorted(values)}
-    least = min(costs.values())
-    return Gaps(values, {point: cost - least for point, cost in costs.items()}, estimated=True)
+        sampler = new_sampler(self._problem, seed, streams.FRESH, common=True, workers=workers)
+        with progress_bar(progress, len(points), "answers evaluated") as done:
+            for count, point in enumerate(points, start=1):
+                self._record(point, Tally(*sampler.observe([point], replications)).mean)
+                done(count)
+
+    def _record(self, point: Point, cost: float) -> None:
+        self._costs[point] = cost
+        self._least = min(self._least, cost)

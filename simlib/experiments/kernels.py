@@ -99,10 +99,11 @@ def kn(
     h_squared: float,
     delta: float,
     n0: int,
+    common: bool,
     stops: Array,
     chosen: Array,
 ) -> bool:
-    """Returns whether the procedure has finished."""
+    """Returns whether it has finished. If `common`, a stage's systems share one variate."""
     spent = counts.sum()
     survivors = np.flatnonzero(alive)
     finished = False
@@ -110,46 +111,52 @@ def kn(
         if not spent:
             if stop < n0 * len(centres):
                 continue
-            _first_stage(rng, centres, spreads, counts, means, heights, h_squared / (2 * delta), n0)
+            noise = rng.standard_normal((1 if common else len(centres), n0))
+            costs = centres.reshape(-1, 1) + spreads.reshape(-1, 1) * noise
+            _first_stage(costs, counts, means, heights, h_squared / (2 * delta))
             spent = counts.sum()
         while not finished:
             r = counts[survivors[0]]
-            dropped, finished = False, True
+            dropped, finished, margin = False, True, math.inf
             for one in survivors:
                 for other in survivors:
                     allowance = heights[one, other] - r * delta / 2
                     finished &= allowance <= 0
-                    if r * (means[one] - means[other]) > max(0.0, allowance):
+                    behind = r * (means[one] - means[other])
+                    if behind > max(0.0, allowance):
                         alive[one], dropped = False, True
+                    if one != other:
+                        margin = min(margin, allowance - behind)
             if dropped:
                 survivors, finished = np.flatnonzero(alive), False
             elif finished or spent + len(survivors) > stop:
                 break
             else:
+                for _ in range((stop - spent) // len(survivors)):
+                    r, low, high = r + 1, math.inf, -math.inf
+                    shared = rng.standard_normal() if common else 0.0
+                    for system in survivors:
+                        variate = shared if common else rng.standard_normal()
+                        cost = centres[system] + spreads[system] * variate
+                        means[system] += (cost - means[system]) / r
+                        low, high = min(low, cost), max(high, cost)
+                    spent += len(survivors)
+                    margin -= delta / 2 + high - low
+                    if margin <= 0:
+                        break
                 for system in survivors:
-                    counts[system] += 1
-                    cost = centres[system] + spreads[system] * rng.standard_normal()
-                    means[system] += (cost - means[system]) / (r + 1)
-                spent += len(survivors)
+                    counts[system] = r
         chosen[index] = _best_mean(means, alive)
     return finished
 
 
 @_compiled
 def _first_stage(
-    rng: Generator,
-    centres: Array,
-    spreads: Array,
-    counts: Array,
-    means: Array,
-    heights: Array,
-    height_per_variance: float,
-    n0: int,
+    costs: Array, counts: Array, means: Array, heights: Array, height_per_variance: float
 ) -> None:
-    costs = np.empty((len(centres), n0))
-    for one in range(len(centres)):
+    k, n0 = costs.shape
+    for one in range(k):
         for j in range(n0):
-            costs[one, j] = centres[one] + spreads[one] * rng.standard_normal()
             means[one] += (costs[one, j] - means[one]) / (j + 1)
         counts[one] = n0
         for other in range(one + 1):
@@ -176,7 +183,7 @@ def ocba(
 ) -> None:
     k = len(centres)
     spent = counts.sum()
-    extra, shortfall = np.zeros(k, np.int64), np.empty(k)
+    extra, needy, shortfall = np.zeros(k, np.int64), np.zeros(k, np.uint64), np.empty(k)
     for index, stop in enumerate(stops):
         while 0 < (batch := min(increment, budget - spent) if spent else k * n0) <= stop - spent:
             if spent:
@@ -184,11 +191,16 @@ def ocba(
                 for system in range(k):
                     shortfall[system] = (spent + batch) * shortfall[system] - counts[system]
                     extra[system] = 0
+                # Only those with a shortfall can be neediest, as the shortfalls sum to the batch.
+                count = 0
+                for system in range(k):
+                    needy[count] = system
+                    count += shortfall[system] > 0
                 for _ in range(batch):
-                    neediest = 0
-                    for system in range(1, k):
-                        if shortfall[system] > shortfall[neediest]:
-                            neediest = system
+                    neediest = needy[0]
+                    for place in range(1, count):
+                        if shortfall[needy[place]] > shortfall[neediest]:
+                            neediest = needy[place]
                     extra[neediest] += 1
                     shortfall[neediest] -= 1
             else:
@@ -211,7 +223,10 @@ def _ocba_shares(
     k, best = len(means), _best_mean(means, counts)
     unit = 0.0
     for system in range(k):
-        shares[system] = math.sqrt(squares[system] / (counts[system] - 1))
+        shares[system] = squares[system] / (counts[system] - 1)
+    average = shares.sum() / k
+    for system in range(k):
+        shares[system] = math.sqrt(shares[system] if shares[system] else average)
         unit = max(unit, shares[system])
     unit = unit if unit else 1.0
     pull = 0.0

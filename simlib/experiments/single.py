@@ -4,12 +4,14 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import ExitStack
 from typing import Any
 
+import numpy as np
+
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result, Step, StopReason
-from simlib.core.run import Run, checked_budget
-from simlib.core.solver import Solver
+from simlib.core.run import Run, check_first_step, checked_budget
+from simlib.core.solver import LARGEST_BATCH, Solver
 from simlib.experiments.progress import progress_bar
 from simlib.solvers.ocba import OCBA
 from simlib.solvers.random_search import RandomSearch
@@ -35,7 +37,7 @@ def solve(
 
     Args:
         problem: What to optimize.
-        solver: How. Without one: `OCBA` if the budget can give each alternative 20 observations,
+        solver: How. Without one: `OCBA` if the budget can give each alternative two observations,
             else `RandomSearch`.
         budget: The most calls of the simulator, final replications included. A procedure that
             stops by itself needs none.
@@ -86,7 +88,8 @@ def solve(
         try:
             for step in run.steps(watched=progress or callback is not None):
                 advance(step.observations)
-                if callback is not None and callback(step) and not run.solver_finished:
+                answer: object = None if callback is None else callback(step)
+                if (answer is True or answer is np.True_) and not run.solver_finished:
                     stop_reason = "callback"
                     break
             run.estimate_afresh(set_aside)
@@ -109,14 +112,16 @@ def steps(
 
     Nothing is simulated until a step is asked for.
     """
+    budget = checked_budget(problem, solver, budget)
     run = Run(
         problem,
         solver,
-        checked_budget(problem, solver, budget),
+        budget,
         checks.seed_or_entropy(seed),
         x0=x0,
         common=checks.flag("common_random_numbers", common_random_numbers),
     )
+    check_first_step(problem, solver, budget, run.search.x0)
 
     def lazily() -> Iterator[Step]:
         with result_kept_on_failure(run):
@@ -134,6 +139,9 @@ def _checked_final_replications(count: int | None) -> int:
 def _default_solver(problem: Problem, budget: int) -> Solver:
     if isinstance(problem, Problem) and OCBA.objection(problem) is None:
         assert problem.space.size is not None
-        if budget >= 20 * problem.space.size:
-            return OCBA()
+        size = problem.space.size
+        if budget >= 2 * size:
+            # A fifth of the budget goes evenly, so that a bad start starves nobody.
+            n0 = min(max(2, budget // (5 * size)), LARGEST_BATCH)
+            return OCBA(n0=n0, increment=max(20, min(size, budget // 20)))
     return RandomSearch(replications=max(1, min(10, budget // 20)))

@@ -53,9 +53,9 @@ class Study:
                 "solver": solver,
                 "run": index,
                 "x": gaps.values[run.point],
-                "gap": gaps.gaps[run.point],
+                "gap": gaps[run.point],
                 "observations": run.observations,
-                "correct": None if gaps.estimated else gaps.gaps[run.point] == 0,
+                "correct": None if gaps.estimated else gaps[run.point] == 0,
                 "gap_estimated": gaps.estimated,
                 "mean": run.mean,
                 "replications": run.replications,
@@ -112,9 +112,9 @@ class Study:
         """Some of the `curves` as text to read: a row for each solver, a column for each budget."""
         checks.one_of("measure", measure, _FORMATS)
         wanted = checks.observation_counts("budgets", budgets)
-        if missing := sorted(set(wanted) - set(self._marks)):
-            raise ValueError(f"budgets must be among the counts in `at`, and {missing} are not")
         curves = self.curves()
+        if missing := sorted(set(wanted) - set(curves["budget"])):
+            raise ValueError(f"budgets must be among those of the curves, and {missing} are not")
         rows = curves[curves["budget"].isin(wanted)]
         rows = rows.assign(text=_texts(rows, measure), budget=rows["budget"].map("{:,}".format))
         index = ["problem", "solver"] if len(self._gaps) > 1 else ["solver"]
@@ -122,13 +122,13 @@ class Study:
 
     def _judged(self, problem: str, points: Sequence[Point]) -> dict[str, Any]:
         measured = self._gaps[problem]
-        gaps = [measured.gaps[point] for point in points]
+        gaps = [measured[point] for point in points]
         correct = _UNKNOWN if measured.estimated else proportion_interval([g == 0 for g in gaps])
-        gap = mean_interval(gaps)
+        gap = _UNKNOWN if any(map(math.isnan, gaps)) else mean_interval(gaps)
         return {
             "runs": len(points),
             **_columns("p_correct", correct),
-            **_columns("gap", gap._replace(low=max(0.0, gap.low))),
+            **_columns("gap", gap._replace(low=max(gap.low, 0.0))),
             "gap_estimated": measured.estimated,
         }
 

@@ -55,7 +55,7 @@ class Annealing(Solver):
         by_mean, by_visits = Leaderboard(), Leaderboard()
         judge = by_mean if self.estimator == "best_mean" else by_visits
 
-        current = search.start()
+        current = neighbourhood.check_start(search.start())
         search.columns["visits"] = visits = Counter([current])
         by_visits.post(current, -1)
         for k in itertools.count():

@@ -1,6 +1,7 @@
 """Which points of a discrete space an annealer may move to next."""
 
 from collections.abc import Callable, Iterable
+from contextlib import suppress
 from functools import lru_cache
 from typing import Any
 
@@ -24,7 +25,7 @@ class Neighbourhood:
 
     The rules are "all" (every other point), "lattice" (one step along one axis), "line" (the
     same, for a list or one variable), "ring" (a line with its ends joined), or a function from
-    an `x` to its neighbours. Neighbours outside an `Integers` space are dropped.
+    an `x` to its neighbours. Neighbours outside the space are dropped.
     """
 
     def __init__(self, space: Space, rule: NeighbourRule) -> None:
@@ -32,6 +33,15 @@ class Neighbourhood:
             raise ValueError(f'neighbourhood "{rule}" is for one variable; use "lattice"')
         self._space, self._rule = space, rule
         self.of = lru_cache(maxsize=4096)(self._list)
+
+    def check_start(self, point: Point) -> Point:
+        """`point`, unless a search could never leave it."""
+        if self._rule != "all" and self._space.size != 1 and not self.of(point):
+            raise ValueError(
+                f"neighbourhood gives the start, {self._space.value(point)!r}, no feasible "
+                "neighbour. Under an equality constraint, pass a function that makes exchanges"
+            )
+        return point
 
     def propose(self, point: Point, rng: np.random.Generator) -> Point | None:
         """A uniformly random neighbour, or None if there is none."""
@@ -73,8 +83,12 @@ class Neighbourhood:
         name = f"each entry of neighbourhood({x!r})"
         if isinstance(space, Integers):
             vectors = [space.vector(value, name) for value in values]
-            values = [vector for vector in vectors if space.contains(vector)]
-        return [space.point(value, name) for value in values]
+            return [space.point(vector, name) for vector in vectors if space.contains(vector)]
+        points = []
+        for value in values:
+            with suppress(ValueError):
+                points.append(space.point(value))
+        return points
 
 
 def _steps_in_box(space: Integers, point: Point, wrap: bool) -> list[Point]:

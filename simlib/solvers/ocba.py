@@ -18,8 +18,10 @@ class OCBA(Selection):
 
     Each rival's share of the observations is in proportion to (its sd / its distance from the
     best)², and the best gets enough to keep up with them. The shares are estimated again after
-    every `increment`. It promises nothing, and an alternative whose first `n0` observations are
-    all equal is taken to be free of noise. Chen, Lin, Yücesan and Chick (2000).
+    every `increment`. It promises nothing. Chen, Lin, Yücesan and Chick (2000).
+
+    We add one safeguard: a sample variance of zero is replaced by the average variance, or else
+    an alternative whose first outcomes happened to be equal would never be simulated again.
 
     Args:
         n0: Observations of each alternative to begin with.
@@ -30,8 +32,10 @@ class OCBA(Selection):
     increment: int = 20
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "n0", checks.whole_number("n0", self.n0, least=2))
-        object.__setattr__(self, "increment", checks.whole_number("increment", self.increment))
+        self._store(
+            n0=checks.whole_number("n0", self.n0, least=2),
+            increment=checks.whole_number("increment", self.increment),
+        )
 
     def search(self, search: Search) -> Requests:
         points = search.space.points()
@@ -40,6 +44,7 @@ class OCBA(Selection):
         while True:
             recommend_best(search, points)
             counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
+            variances[variances == 0] = variances.mean()
             batch = int(max(1, min(self.increment, search.remaining)))
             shortfall = (counts.sum() + batch) * ocba_shares(means, np.sqrt(variances)) - counts
             extra = [0] * len(points)

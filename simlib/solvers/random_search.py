@@ -20,13 +20,13 @@ class RandomSearch(Solver):
     replications: int = 10
 
     def __post_init__(self) -> None:
-        checks.whole_number("replications", self.replications)
+        self._store(replications=checks.whole_number("replications", self.replications))
 
     def search(self, search: Search) -> Requests:
         candidate = best = search.start()
         record = Tally()
         while True:
-            [costs] = yield Simulate([candidate], int(self.replications))
+            [costs] = yield Simulate([candidate], self.replications)
             tally = Tally(costs)
             if not record.count or tally.mean < record.mean:
                 best, record = candidate, tally

@@ -40,9 +40,7 @@ class ScreenAndSelect(IndifferenceZone):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.earlier is not None:
-            object.__setattr__(
-                self, "earlier", _checked_pairs(self.earlier, self.most_alternatives)
-            )
+            self._store(earlier=_checked_pairs(self.earlier, self.most_alternatives))
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:

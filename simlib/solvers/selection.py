@@ -38,14 +38,16 @@ class IndifferenceZone(Selection):
     n0: int = 20
 
     def __post_init__(self) -> None:
-        checks.positive("delta", self.delta)
-        checks.between("alpha", self.alpha, 1e-9, 0.5)
-        object.__setattr__(self, "n0", checks.whole_number("n0", self.n0, least=2))
+        self._store(
+            delta=checks.finite_number("delta", checks.positive("delta", self.delta), least=1e-100),
+            alpha=checks.between("alpha", self.alpha, 1e-7, 0.5),
+            n0=checks.whole_number("n0", self.n0, least=2),
+        )
 
     def guarantee(self) -> str:
         return (
             f"if the best leads by {self.delta:.4g} or more and observations are normal, "
-            f"it is selected with probability at least {1 - self.alpha:.10g}"
+            f"it is selected with probability at least {1 - self.alpha:.7g}"
         )
 
 
@@ -65,12 +67,14 @@ def simulate_and_pool(
 def top_up(search: Search, targets: Mapping[Point, float]) -> Requests:
     """Bring each point up to its target number of observations, recommending the best of them.
 
-    All advance in proportion, so that a budget that runs out early has been shared fairly.
+    All advance in proportion, and by at most half of what they have, so that a run that is cut
+    short has shared its observations fairly and has taken most of them into account.
     """
     points = list(targets)
     recommend_best(search, points)
     while any(owed := [max(0, math.ceil(targets[p]) - search.tallies[p].count) for p in points]):
-        share = min(1, LARGEST_BATCH / max(owed), search.remaining / sum(owed))
+        room = min(search.remaining, sum(search.tallies[p].count for p in points) / 2)
+        share = min(1, LARGEST_BATCH / max(owed), room / sum(owed))
         counts = owed if share == 1 else [int(share * count) for count in owed]
         if not any(counts):
             counts[owed.index(max(owed))] = 1

@@ -96,3 +96,9 @@ def test_ctrl_c_before_any_observation_gives_an_empty_result():
     assert result.history.empty
     assert result.samples.empty
     assert "interrupted" in result._repr_html_()
+
+
+def test_ctrl_c_keeps_the_fresh_replications_taken_so_far():
+    problem, _ = failing_at_call(61, KeyboardInterrupt())
+    result = solve(problem, Annealing(), 500, seed=1, final_replications=480)
+    assert (result.fresh, result.replications) == (True, 40)

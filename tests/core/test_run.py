@@ -1,5 +1,6 @@
 """The rules of the run loop, which hold for every solver."""
 
+import dataclasses
 import random
 import tracemalloc
 
@@ -149,7 +150,7 @@ def test_memory_does_not_grow_with_the_budget(solver):
 
     peak(100)
     # One float kept for each further observation would take 288,000 bytes.
-    assert peak(40_000) - peak(4_000) < 50_000
+    assert peak(56_000) - peak(20_000) < 50_000
 
 
 @pytest.mark.parametrize(
@@ -191,3 +192,17 @@ def test_an_unsuitable_solver_names_those_that_would_do(solver):
     with pytest.raises(ValueError, match=r"can handle this problem: .*RandomSearch") as caught:
         solve(Problem(lambda x, rng: 0, simlib.Reals(0, 1)), solver, 100)
     assert "OCBA" not in str(caught.value)
+
+
+def test_only_true_from_a_callback_stops_the_search():
+    assert solve(FOUR, Annealing(), 20, callback=lambda step: len(str(step))).observations == 20
+
+
+def test_without_a_solver_a_small_budget_still_tries_every_alternative():
+    exact = Problem(lambda x, rng: x, Choices(range(10)))
+    assert {solve(exact, budget=30, seed=seed).x for seed in range(30)} == {0}
+
+
+def test_an_optimum_that_is_beaten_draws_a_warning():
+    with pytest.warns(UserWarning, match="check optimum and maximize"):
+        dataclasses.replace(FOUR, optimum=0).gap(3)

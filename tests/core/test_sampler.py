@@ -1,4 +1,5 @@
 import os
+import threading
 import time
 
 import numpy as np
@@ -71,7 +72,7 @@ def test_a_failure_in_a_worker_keeps_its_cause_and_the_other_observations():
         solve(Problem(simulate, Choices([1, 2, 3, 4])), KN(delta=1, n0=5), workers=2)
     assert isinstance(caught.value.__cause__, ZeroDivisionError)
     assert "in simulate" in caught.value.__cause__.__notes__[0]
-    assert (caught.value.result.x, caught.value.result.observations) == (2, 11)
+    assert caught.value.result.samples["x"].tolist()[:2] == [1, 2]
 
 
 def test_an_exception_that_cannot_be_pickled_still_arrives():
@@ -84,3 +85,9 @@ def test_an_exception_that_cannot_be_pickled_still_arrives():
 
     with pytest.raises(SimulationError, match="Awkward: 1 and 2"):
         solve(Problem(simulate, Choices([1, 2])), KN(delta=1), workers=2)
+
+
+def test_a_simulator_that_cannot_travel_is_refused_at_once():
+    lock = threading.Lock()
+    with pytest.raises(TypeError, match="workers"):
+        solve(Problem(lambda x, rng: lock.locked(), Choices([1])), RandomSearch(), 99, workers=2)

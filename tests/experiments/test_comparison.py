@@ -128,3 +128,29 @@ def test_bad_arguments_are_named_before_any_simulation(arguments, error, words):
     with pytest.raises(error, match=words):
         compare(**{"problems": problem, "solvers": Annealing(), "budget": 100} | arguments)
     assert not recorder.calls
+
+
+def test_a_failure_while_evaluating_the_answers_keeps_the_runs():
+    calls = iter(range(35))
+    problem = Problem(lambda x, rng: next(calls), Choices([0, 1]))
+    with pytest.raises(SimulationError) as caught:
+        runs_of(problem, RandomSearch(), 10, runs=3)
+    assert caught.value.study.to_frame()["observations"].tolist() == [10, 10, 10]
+    assert "unknown" in repr(caught.value.study)
+
+
+@pytest.mark.parametrize("compiled", [True, False])
+def test_common_random_numbers_cancel_shared_noise(compiled):
+    options = {"runs": 9, "compiled": compiled, "common_random_numbers": True}
+    table = runs_of(normal_systems([0, 0.1], 5), KN(delta=0.1), **options)
+    assert (table["correct"].all(), set(table["observations"])) == (True, {40})
+
+
+def test_the_curves_table_shows_the_curves():
+    study = compare(ten_systems(), [OCBA(), Annealing()], 2000, runs=50, **QUIET)
+    row = study.curves().query("solver == 'OCBA' and budget == 1000").iloc[0]
+    assert (
+        study.curves_table([1000, 2000]).loc["OCBA", "1,000"].startswith(f"{row.p_correct:.3f} [")
+    )
+    with pytest.raises(ValueError, match=r"\[7\] are not"):
+        study.curves_table([7])

@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+from collections import Counter
 
 import numpy as np
 import pytest
@@ -32,12 +33,27 @@ solvers = st.one_of(
 )
 
 
-def assert_twins(problem, solver, budget, marks, seeds):
+def in_step(problem):
+    """The problem with common random numbers: every system's n-th variate is the same."""
+    systems, variates, taken = problem.simulate, [], Counter()
+
+    def simulate(x, rng):
+        taken[x] += 1
+        if taken[x] > len(variates):
+            variates.append(rng.standard_normal())
+        return systems.means[x - 1] + systems.sds[x - 1] * variates[taken[x] - 1]
+
+    return dataclasses.replace(problem, simulate=simulate)
+
+
+def assert_twins(problem, solver, budget, marks, seeds, common=False):
     rngs = [np.random.default_rng(seed) for seed in seeds]
-    outcomes = compiled.compiled_runs(problem, solver, budget, marks, rngs)
+    outcomes = compiled.compiled_runs(problem, solver, budget, marks, common, rngs)
     for seed, outcome in zip(seeds, outcomes, strict=True):
         rng = np.random.default_rng(seed)
-        search, path, finished = drive(problem, solver, budget or math.inf, rng)
+        search, path, finished = drive(
+            in_step(problem) if common else problem, solver, budget or math.inf, rng
+        )
         point, tally, _ = search.recommendation
         assert (outcome.point, outcome.replications) == (point, tally.count)
         assert (outcome.observations, outcome.finished) == (max(path), finished)
@@ -67,6 +83,11 @@ def test_kernels_match_their_solvers(kind, window, data):
 )
 def test_they_still_match_at_the_lessons_scale(solver, budget):
     assert_twins(ten_systems(), solver, budget, [1000, 135_000], [1])
+
+
+def test_kn_matches_with_common_random_numbers():
+    assert_twins(ten_systems(), KN(delta=0.1, n0=10), None, [500, 2000], range(5), common=True)
+    assert not compiled.has_kernel(ten_systems(), Annealing(), common=True)
 
 
 def test_anything_unusual_is_left_to_the_readable_solver():

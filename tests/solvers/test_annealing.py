@@ -109,9 +109,15 @@ def test_neighbours_are_the_right_ones_and_equally_likely(space, rule, point, ex
     assert len(expected) == 1 or stats.chisquare(list(counts.values())).pvalue > 0.001
 
 
-def test_a_point_without_neighbours_ends_the_run():
-    result = solve(ten_systems(), Annealing(neighbourhood=lambda x: []), 100, x0=3)
-    assert (result.x, result.stop_reason) == (3, "finished")
+def test_a_dead_end_finishes_the_run():
+    result = solve(ten_systems(), Annealing(neighbourhood=lambda x: [x + 1], cooling=1e9), 99, x0=8)
+    assert (result.observations, result.stop_reason) == (5, "finished")
+
+
+def test_a_schedule_that_fails_later_keeps_the_result_so_far():
+    with pytest.raises(ValueError, match="cooling") as caught:
+        solve(ten_systems(), Annealing(cooling=lambda k: 10 - k), 100)
+    assert caught.value.result.observations == 24
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(-5, 5)), min_size=1, max_size=200))
@@ -132,7 +138,7 @@ def test_the_leaderboard_agrees_with_a_scan(posts):
         ({"replications": 0}, "replications"),
         ({"replications": lambda k: 1.5}, r"replications\(0\)"),
         ({"neighbourhood": "grid"}, "neighbourhood"),
-        ({"neighbourhood": lambda x: [11]}, r"neighbourhood\(\d+\)"),
+        ({"neighbourhood": lambda x: [11]}, "no feasible neighbour"),
     ],
 )
 def test_bad_settings_are_named(settings, words):

@@ -1,3 +1,4 @@
+import itertools
 import math
 
 import numpy as np
@@ -211,3 +212,11 @@ def test_random_search_finds_what_the_smallest_of_n_uniforms_should():
 def test_bad_settings_are_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_ocba_returns_to_an_alternative_whose_first_outcomes_were_all_equal():
+    late_bloomer = itertools.chain([0] * 10, itertools.repeat(1))
+    problem = Problem(
+        lambda x, rng: next(late_bloomer) if x else rng.integers(2), Choices([0, 1]), True
+    )
+    assert solve(problem, OCBA(), 200, seed=1).x == 1
