@@ -18,6 +18,11 @@ Z = 3.5
 SOLVERS = [
     simlib.Annealing(),
     simlib.Annealing(estimator="most_visited", neighbourhood="ring", replications=3),
+    simlib.ConstantTemperatureAnnealing(temperature=0.2),
+    simlib.ConstantTemperatureAnnealing(estimator="best_mean", neighbourhood="line"),
+    simlib.ConfidenceAnnealing(temperature=0.2, neighbourhood="ring"),
+    simlib.HypothesisTestAnnealing(replications=3, initial_points=4),
+    simlib.PerturbationAnnealing(temperature=0.2, replications=2),
     simlib.KN(delta=0.5, n0=5),
     simlib.Rinott(delta=0.5, n0=5),
     simlib.ScreenAndSelect(delta=0.5, n0=5),

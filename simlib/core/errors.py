@@ -35,8 +35,8 @@ class SimulationError(RuntimeError):
         self.study: Any = None
 
 
-def failure_at(x: Any, cause: Exception) -> SimulationError:
-    error = SimulationError(f"simulate failed at x = {x!r}: {type(cause).__name__}: {cause}", x)
+def failure_at(x: Any, cause: Exception, function: str = "simulate") -> SimulationError:
+    error = SimulationError(f"{function} failed at x = {x!r}: {type(cause).__name__}: {cause}", x)
     error.__cause__ = cause
     return error
 

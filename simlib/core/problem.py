@@ -14,6 +14,17 @@ from simlib.core.spaces import Space
 Simulator = Callable[[Any, np.random.Generator], float]
 
 
+class Recorded(float):
+    """An observation that carries its sample `path`, in whatever form `Problem.replay` reads."""
+
+    path: Any
+
+    def __new__(cls, observation: float, path: Any = None) -> "Recorded":
+        recorded = super().__new__(cls, observation)
+        recorded.path = path
+        return recorded
+
+
 @dataclass(frozen=True, repr=False)
 class Problem:
     """Find the `x` in `space` with the best expected value of `simulate(x, rng)`.
@@ -24,6 +35,9 @@ class Problem:
         space: A `Choices`, `Integers` or `Reals`.
         maximize: Whether larger is better.
         name: What tables and plots call the problem.
+        replay: For `PerturbationAnnealing`. If `simulate` returns a `Recorded`, then
+            `replay(path, x)` rebuilds that sample path as it would have been at another `x`. It
+            returns (the observation, whether no event was cut or reordered), or None if it cannot.
         true_mean: For test problems, the exact expected value at `x`. Solvers never see it.
         optimum: For test problems, the best value of `true_mean`.
     """
@@ -33,6 +47,7 @@ class Problem:
     maximize: bool = False
     _: KW_ONLY
     name: str = "problem"
+    replay: Callable[[Any, Any], tuple[float, bool] | None] | None = None
     true_mean: Callable[[Any], float] | None = None
     optimum: float | None = None
 
@@ -43,6 +58,8 @@ class Problem:
         checks.flag("maximize", self.maximize)
         if not isinstance(self.name, str):
             raise TypeError(f"name must be a string, not {self.name!r}")
+        if self.replay is not None:
+            _check_arguments("replay", self.replay, "path", "x")
         if self.true_mean is not None:
             _check_arguments("true_mean", self.true_mean, "x")
         if self.optimum is not None:

@@ -10,10 +10,10 @@ import numpy as np
 from simlib.core import checks, streams
 from simlib.core.problem import Problem
 from simlib.core.result import Step
-from simlib.core.sampler import new_sampler
-from simlib.core.solver import LARGEST_BATCH, Search, Solver
+from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
+from simlib.core.workers import new_sampler
 
 _POINT_DETAILS = ("current", "candidate")
 
@@ -37,7 +37,9 @@ def check_first_step(
 ) -> None:
     """Raise what a run would raise before its first simulation."""
     search = Search(problem, np.random.default_rng(0), x0, remaining=budget or math.inf)
-    for points, times in itertools.islice(solver.search(search), 1):
+    request = next(solver.search(search), None)
+    if isinstance(request, Simulate):
+        points, times = request
         cost = len(points) * times if type(times) is int else _cost(points, times)
         if cost > search.remaining:
             raise _budget_too_small(solver, search.remaining, cost)
@@ -91,6 +93,8 @@ class Run:
         self.solver_finished = False
         self.sampler = new_sampler(problem, seed, streams.SEARCH, common, workers)
         self._fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, workers)
+        if solver.reuses_paths and problem.replay is not None:
+            self.sampler.paths = []
         self._marks = _widening_marks() if marks is None else iter(marks)
         self._requested: Sequence[Point] = ()
 
@@ -107,7 +111,7 @@ class Run:
         reported, spent, mark = None, 0, 0.0
         while True:
             try:
-                points, times = send(observations)
+                request = send(observations)
             except StopIteration:
                 self.solver_finished = True
             if watched and search.recommendation is not reported:
@@ -115,6 +119,10 @@ class Run:
                 yield self._step(next(iterations))
             if self.solver_finished:
                 return
+            if isinstance(request, Replay):
+                observations = self.sampler.replay(request.point)
+                continue
+            points, times = request
             cost = len(points) * times if type(times) is int else _cost(points, times)
             if cost > search.remaining:
                 if not spent and search.recommendation is None:

@@ -1,18 +1,16 @@
 """The only place where a simulator is called."""
 
-import math
-import time
 from collections import Counter
 from collections.abc import Sequence
+from typing import Any
 
 from simlib.core.errors import (
     LARGEST_OBSERVATION,
-    FailureInWorker,
-    SimulationError,
     as_observation,
     failure_at,
 )
-from simlib.core.problem import Problem
+from simlib.core.problem import Problem, Recorded
+from simlib.core.solver import Rebuilt
 from simlib.core.spaces import Point
 from simlib.core.streams import Streams
 
@@ -26,11 +24,13 @@ class Sampler:
     Attributes:
         calls: How often the simulator has been called, failures included.
         latest: The observations of the latest request, as far as it got.
+        paths: The sample paths that came with them, once this has been set to a list.
     """
 
     def __init__(self, problem: Problem, seed: int, purpose: int, common: bool = False) -> None:
         self.calls = 0
         self.latest: list[list[float]] = []
+        self.paths: list[Any] | None = None
         self._problem, self._seed, self._purpose = problem, seed, purpose
         self._taken: Counter[Point] | None = Counter() if common else None
         streams = Streams(seed, purpose)
@@ -43,6 +43,8 @@ class Sampler:
         taken, calls = self._taken, self.calls
         observations: list[list[float]] = []
         self.latest = observations
+        if self.paths:
+            self.paths = []
         try:
             for point in points:
                 x = value(point)
@@ -60,6 +62,8 @@ class Sampler:
                     calls += 1
                     y = simulate(x, rng)
                     if type(y) is not float or not abs(y) < LARGEST_OBSERVATION:
+                        if self.paths is not None and isinstance(y, Recorded):
+                            self.paths.append(y.path)
                         y = as_observation(y)
                     costs.append(sign * y)
                     stream += 1
@@ -70,114 +74,21 @@ class Sampler:
             self.calls = calls
         return observations
 
-
-# (position in the request, point, first stream, replications)
-_Piece = tuple[int, Point, int, int]
-
-# Below this much work, handing a request to other processes takes longer than doing it.
-_SECONDS_WORTH_SHARING = 0.015
-# Work goes out in shares of about this length, so that Ctrl-C loses little.
-_SECONDS_A_SHARE = 0.25
-
-
-def check_portable(problem: Problem) -> None:
-    import cloudpickle
-
-    try:
-        cloudpickle.dumps(problem)
-    except Exception as error:
-        raise TypeError(
-            f"workers need a problem that can be sent to another process, but: {error}. "
-            "Open files and connections inside simulate, or use workers=1"
-        ) from error
-
-
-class SharedSampler(Sampler):
-    """A `Sampler` that spreads slow requests over processes, and returns the same numbers."""
-
-    def __init__(
-        self, problem: Problem, seed: int, purpose: int, common: bool, workers: int
-    ) -> None:
-        super().__init__(problem, seed, purpose, common)
-        check_portable(problem)
-        self._workers = workers
-        self._seconds = 0.0
-
-    def observe(self, points: Sequence[Point], times: int | Sequence[int]) -> list[list[float]]:
-        counts = [times] * len(points) if isinstance(times, int) else times
-        total = sum(counts)
-        if total > 1 and total * self._seconds >= _SECONDS_WORTH_SHARING * self.calls:
-            return self._observe_elsewhere(points, counts)
-        started = time.perf_counter()
-        observations = super().observe(points, times)
-        self._seconds += time.perf_counter() - started
-        return observations
-
-    def _observe_elsewhere(
-        self, points: Sequence[Point], counts: Sequence[int]
-    ) -> list[list[float]]:
-        from joblib import Parallel, delayed
-
-        shares = self._divide(points, counts)
-        self.latest = [[] for _ in points]
-        failures: list[FailureInWorker] = []
-        answers = Parallel(self._workers, return_as="generator")(
-            delayed(_observe_share)(self._problem, self._seed, self._purpose, share)
-            for share in shares
-            if not failures  # read as work is handed out: after a failure, start no more
-        )
-        for share, (observations, calls, seconds, failure) in zip(shares, answers, strict=False):
-            self.calls += calls
-            self._seconds += seconds
-            for (position, *_), costs in zip(share, observations, strict=False):
-                self.latest[position] += costs
-            if failure is not None:
-                failures.append(failure)
-        if failures:
-            raise failures[0].unpack()
-        return self.latest
-
-    def _divide(self, points: Sequence[Point], counts: Sequence[int]) -> list[list[_Piece]]:
-        """Cut a request into near-equal shares, as many for each worker, keeping its order."""
-        seconds_each = sum(counts) * self._seconds / max(1, self.calls) / self._workers
-        rounds = math.ceil(seconds_each / _SECONDS_A_SHARE) if self._seconds else 16
-        room = share_size = math.ceil(sum(counts) / (self._workers * rounds))
-        shares: list[list[_Piece]] = [[]]
-        stream = self.calls
-        for position, (point, count) in enumerate(zip(points, counts, strict=True)):
-            if self._taken is not None:
-                stream = self._taken[point]
-                self._taken[point] += count
-            while count:
-                if not room:
-                    shares.append([])
-                    room = share_size
-                piece = min(count, room)
-                shares[-1].append((position, point, stream, piece))
-                stream, count, room = stream + piece, count - piece, room - piece
-        return shares
-
-
-def _observe_share(
-    problem: Problem, seed: int, purpose: int, share: list[_Piece]
-) -> tuple[list[list[float]], int, float, FailureInWorker | None]:
-    sampler = Sampler(problem, seed, purpose)
-    observations, calls, failure = [], 0, None
-    started = time.perf_counter()
-    for _, point, stream, count in share:
-        sampler.calls = stream
+    def replay(self, point: Point) -> Rebuilt | None:
+        replay, x = self._problem.replay, self._problem.space.value(point)
+        if replay is None:
+            return None
+        costs, all_similar = [], True
         try:
-            sampler.observe([point], count)
-        except SimulationError as error:
-            failure = FailureInWorker(error)
-        observations += sampler.latest
-        calls += sampler.calls - stream
-        if failure is not None:
-            break
-    return observations, calls, time.perf_counter() - started, failure
-
-
-def new_sampler(problem: Problem, seed: int, purpose: int, common: bool, workers: int) -> Sampler:
-    if workers == 1:
-        return Sampler(problem, seed, purpose, common)
-    return SharedSampler(problem, seed, purpose, common, workers)
+            if len(self.paths or ()) != sum(map(len, self.latest)):
+                raise TypeError("it needs simulate to return simlib.Recorded(observation, path)")
+            for path in self.paths or ():
+                if (rebuilt := replay(path, x)) is None:
+                    return None
+                if not isinstance(rebuilt, tuple) or len(rebuilt) != 2:
+                    raise TypeError(f"it must return (observation, similar), not {rebuilt!r}")
+                costs.append(self._problem.sign * as_observation(rebuilt[0]))
+                all_similar &= bool(rebuilt[1])
+        except Exception as cause:
+            raise failure_at(x, cause, "replay") from cause
+        return Rebuilt(costs, all_similar)

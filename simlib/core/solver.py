@@ -27,7 +27,23 @@ class Simulate(NamedTuple):
     times: int | Sequence[int] = 1
 
 
-Requests = Generator[Simulate, list[list[float]], None]
+class Replay(NamedTuple):
+    """A request to rebuild, for `point`, the sample paths of the latest `Simulate`.
+
+    It costs no budget. The answer is `Rebuilt`, or None if the problem does not allow it.
+    """
+
+    point: Point
+
+
+class Rebuilt(NamedTuple):
+    """A cost from each rebuilt path, and whether all kept the order of their events."""
+
+    costs: list[float]
+    similar: bool
+
+
+Requests = Generator[Simulate | Replay, Any, None]
 
 
 class Search:
@@ -77,8 +93,8 @@ class Solver(ABC):
     Every solver minimizes: the run loop changes the sign for a problem that maximizes.
     """
 
-    needs_budget: ClassVar[bool] = True
-    """False for a procedure that is certain to stop by itself."""
+    reuses_paths: ClassVar[bool] = False
+    """True if the loop must keep sample paths for `Replay` requests."""
 
     needs_independence: ClassVar[bool] = False
     """True if common random numbers void the guarantee."""
@@ -86,6 +102,11 @@ class Solver(ABC):
     @abstractmethod
     def search(self, search: Search) -> Requests:
         """Yield `Simulate` requests, and call `search.recommend` after each iteration."""
+
+    @property
+    def needs_budget(self) -> bool:
+        """False for a procedure that is certain to stop by itself."""
+        return True
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
@@ -134,4 +155,6 @@ def _argument_text(value: Any) -> str:
 
 def _built_in(base: type[Solver]) -> list[type[Solver]]:
     kinds = [kind for child in base.__subclasses__() for kind in (child, *_built_in(child))]
-    return [k for k in kinds if k.__module__.startswith("simlib.") and not k.__abstractmethods__]
+    return [
+        k for k in kinds if k.__module__.startswith("simlib.solvers.") and not k.__abstractmethods__
+    ]

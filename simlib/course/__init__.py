@@ -1,5 +1,14 @@
-"""Finding, copying and executing the lessons, and the table of claims that ends each one."""
+"""Finding, copying and executing the lessons, and the few things that only lessons need."""
 
-from simlib.course.claims import Claim, is_positive, report_claims, same_proportion
+from simlib.course.claims import Claim, is_negative, is_positive, report_claims, same_proportion
+from simlib.course.rivals import ResponseSurface, StochasticApproximation
 
-__all__ = ["Claim", "is_positive", "report_claims", "same_proportion"]
+__all__ = [
+    "Claim",
+    "ResponseSurface",
+    "StochasticApproximation",
+    "is_negative",
+    "is_positive",
+    "report_claims",
+    "same_proportion",
+]

@@ -48,3 +48,8 @@ def is_positive(difference: Estimate) -> bool | str:
     if difference.low <= 0 <= difference.high:
         return "no measurable difference"
     return difference.low > 0
+
+
+def is_negative(difference: Estimate) -> bool | str:
+    """The verdict on a claim that `difference` is below zero."""
+    return is_positive(Estimate(-difference.value, -difference.high, -difference.low))

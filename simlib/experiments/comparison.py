@@ -13,8 +13,8 @@ from simlib.core.errors import FailureInWorker, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.report import result_kept_on_failure
 from simlib.core.run import Run, check_first_step, checked_budget
-from simlib.core.sampler import check_portable
 from simlib.core.solver import Solver
+from simlib.core.workers import check_portable
 from simlib.experiments.compiled import compiled_runs, has_kernel
 from simlib.experiments.gaps import Gaps
 from simlib.experiments.outcome import Outcome
@@ -58,8 +58,8 @@ def compare(
         workers: Processes or threads that share the runs (-1 for one a core). The study is the
             same.
         progress: Show a progress bar.
-        compiled: Use a compiled kernel where there is one: `Annealing`, `KN` and `OCBA` on normal
-            systems. It is the same algorithm, fed with other random numbers.
+        compiled: Use a compiled kernel where there is one for a built-in problem.
+            It is the same algorithm, fed with other random numbers.
         evaluation_replications: Fresh observations, outside the budget, of each recommendation
             on a problem that does not know its true means.
 
@@ -169,11 +169,11 @@ def _batches(
     """The runs, in order, a few at a time."""
     from joblib import Parallel, delayed
 
-    compiled = compiled and has_kernel(task.problem, task.solver, task.common)
+    compiled = compiled and has_kernel(task.problem, task.solver, task.budget, task.common)
     size = 1
     if compiled:
         # KN keeps a number for each pair of systems in each run of a batch.
-        fits = 4_000_000 // len(task.problem.space.points()) ** 2
+        fits = 4_000_000 // (task.problem.space.size or 1) ** 2
         size = max(1, min(25, fits, len(seeds) // workers))
     work = _kernel_batch if compiled else _readable_batch
     # Kernels release the interpreter's lock, so threads serve, and start at once.

@@ -8,16 +8,20 @@ import numpy as np
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Solver
-from simlib.core.spaces import Choices
+from simlib.core.spaces import Choices, Reals
 from simlib.experiments.outcome import Outcome
 from simlib.problems.normal import NormalSystems
+from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing import Annealing
 from simlib.solvers.cooling import temperatures
+from simlib.solvers.hypothesis_test import HypothesisTestAnnealing
 from simlib.solvers.kn import KN
 from simlib.solvers.ocba import OCBA, SMALLEST_DISTANCE
 
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
 _WINDOW = 2**17
+# The largest budget for a kernel that makes its whole run in one call.
+_ONE_CALL = 10**8
 
 # The arguments that every kernel starts with: rng, centres, spreads, counts, means.
 _Shared = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -25,9 +29,12 @@ _Shared = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndar
 _Advance = Callable[[int, _Shared, np.ndarray, np.ndarray], bool | None]
 
 
-def has_kernel(problem: Problem, solver: Solver, common: bool = False) -> bool:
+def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: bool) -> bool:
     """Exact types only: a subclass may behave differently."""
     systems, space = problem.simulate, problem.space
+    if type(solver) is HypothesisTestAnnealing:
+        suits = type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
+        return suits and not (common or problem.maximize) and (budget or math.inf) <= _ONE_CALL
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False
     if space.size < 2 or space.values != tuple(range(1, len(systems.means) + 1)):
@@ -48,6 +55,9 @@ def compiled_runs(
     rngs: Sequence[np.random.Generator],
 ) -> list[Outcome]:
     """One run for each generator. `marks` are increasing, and within the budget."""
+    if isinstance(solver, HypothesisTestAnnealing):
+        assert budget is not None
+        return [_hypothesis_test(problem, solver, budget, marks, rng) for rng in rngs]
     systems = problem.simulate
     assert isinstance(systems, NormalSystems)
     centres, spreads = problem.sign * np.array(systems.means), problem.sign * np.array(systems.sds)
@@ -97,7 +107,7 @@ def _windows(marks: Sequence[int], budget: int | None) -> Iterator[np.ndarray]:
 
 
 def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments import kernels
+    from simlib.experiments.kernels.annealing import anneal
 
     assert not callable(solver.replications)
     replications, by_visits = int(solver.replications), solver.estimator == "most_visited"
@@ -110,32 +120,62 @@ def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
             first, done = done, int(stops[-1]) // (2 * replications)
             schedule = temperatures(solver.cooling, first, done)
         own = (visits[run], positions[run], schedule, replications, by_visits)
-        kernels.anneal(*shared, *own, stops, chosen)
+        anneal(*shared, *own, stops, chosen)
 
     return advance
 
 
 def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments import kernels
+    from simlib.experiments.kernels.kn import kn
 
     k = shape[1]
     alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
     constants = (solver.h_squared(k), solver.delta, solver.n0, common)
 
     def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> bool:
-        return kernels.kn(*shared, alive[run], heights[run], *constants, stops, chosen)
+        return kn(*shared, alive[run], heights[run], *constants, stops, chosen)
 
     return advance
 
 
 def _ocba(solver: OCBA, budget: int | None, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments import kernels
+    from simlib.experiments.kernels.ocba import ocba
 
     assert budget is not None
     squares = np.zeros(shape)
     constants = (solver.n0, solver.increment, budget, SMALLEST_DISTANCE)
 
     def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> None:
-        kernels.ocba(*shared, squares[run], *constants, stops, chosen)
+        ocba(*shared, squares[run], *constants, stops, chosen)
 
     return advance
+
+
+def _hypothesis_test(
+    problem: Problem,
+    solver: HypothesisTestAnnealing,
+    budget: int,
+    marks: Sequence[int],
+    rng: np.random.Generator,
+) -> Outcome:
+    from simlib.experiments.kernels.hypothesis_test import anneal_with_test
+
+    surface, space = problem.simulate, problem.space
+    assert isinstance(surface, NoisySurface)
+    assert isinstance(space, Reals)
+    chosen = np.full((len(marks) + 1, 2), np.nan)
+    mean, observations, finished = anneal_with_test(
+        rng,
+        surface.name == "Schaffer",
+        surface.noise,
+        np.array([space.lower, space.upper, np.broadcast_to(solver.step, 2)]),
+        solver.replications,
+        (solver.critical_value(), -1.0 if solver.sd is None else solver.sd**2),
+        (solver.initial_points, solver.moves_per_temperature, solver.patience or budget),
+        (-1.0 if solver.temperature is None else solver.temperature, solver.initial_acceptance),
+        solver.cooling_rate,
+        np.array([*marks, budget], dtype=np.int64),
+        chosen,
+    )
+    *path, best = (None if math.isnan(x[0]) else tuple(x) for x in chosen.tolist())
+    return Outcome(best, mean, solver.replications, observations, finished, path)

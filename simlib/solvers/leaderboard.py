@@ -1,6 +1,7 @@
 """The point with the lowest score, when scores keep changing."""
 
 import heapq
+from typing import Any
 
 from simlib.core.spaces import Point
 
@@ -9,10 +10,10 @@ class Leaderboard:
     """`min(scores, key=scores.get)` without the scan. A tie goes to the point that sorts first."""
 
     def __init__(self) -> None:
-        self._scores: dict[Point, float] = {}
-        self._heap: list[tuple[float, Point]] = []
+        self._scores: dict[Point, Any] = {}
+        self._heap: list[tuple[Any, Point]] = []
 
-    def post(self, point: Point, score: float) -> None:
+    def post(self, point: Point, score: float | tuple[float, int]) -> None:
         self._scores[point] = score
         heapq.heappush(self._heap, (score, point))
         if len(self._heap) > 2 * len(self._scores) + 64:

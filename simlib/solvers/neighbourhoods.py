@@ -15,8 +15,8 @@ NeighbourRule = str | Callable[[Any], Iterable[Any]]
 _NAMES = ("all", "line", "ring", "lattice")
 
 
-def check_rule(rule: NeighbourRule) -> None:
-    if not callable(rule):
+def check_rule(rule: NeighbourRule | None) -> None:
+    if rule is not None and not callable(rule):
         checks.one_of("neighbourhood", rule, _NAMES)
 
 
@@ -25,10 +25,13 @@ class Neighbourhood:
 
     The rules are "all" (every other point), "lattice" (one step along one axis), "line" (the
     same, for a list or one variable), "ring" (a line with its ends joined), or a function from
-    an `x` to its neighbours. Neighbours outside the space are dropped.
+    an `x` to its neighbours. Neighbours outside the space are dropped. None means "lattice" on
+    `Integers` and "all" on `Choices`.
     """
 
-    def __init__(self, space: Space, rule: NeighbourRule) -> None:
+    def __init__(self, space: Space, rule: NeighbourRule | None) -> None:
+        if rule is None:
+            rule = "lattice" if isinstance(space, Integers) else "all"
         if rule in ("line", "ring") and isinstance(space, Integers) and len(space.lower) > 1:
             raise ValueError(f'neighbourhood "{rule}" is for one variable; use "lattice"')
         self._space, self._rule = space, rule
@@ -42,6 +45,10 @@ class Neighbourhood:
                 "neighbour. Under an equality constraint, pass a function that makes exchanges"
             )
         return point
+
+    def weight(self, point: Point) -> int:
+        """The number of neighbours, up to a factor common to all points."""
+        return 1 if self._rule == "all" else max(1, len(self.of(point)))
 
     def propose(self, point: Point, rng: np.random.Generator) -> Point | None:
         """A uniformly random neighbour, or None if there is none."""

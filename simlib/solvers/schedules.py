@@ -1,5 +1,6 @@
 """Replication counts that may change with the iteration."""
 
+import math
 from collections.abc import Callable
 
 from simlib.core import checks
@@ -13,3 +14,8 @@ def replications_at(schedule: Replications, k: int, least: int = 1) -> int:
         return count
     name = f"replications({k})" if callable(schedule) else "replications"
     return checks.whole_number(name, count, least)
+
+
+def slowly_growing(k: int) -> int:
+    """⌊2 ln(10 + k)⌋: 4 at first, 13 after a thousand iterations, and without bound."""
+    return int(2 * math.log(10 + k))

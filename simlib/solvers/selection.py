@@ -31,8 +31,6 @@ class Selection(Solver):
 class IndifferenceZone(Selection):
     """A procedure that finds the best with probability 1 − alpha if it leads by delta."""
 
-    needs_budget: ClassVar[bool] = False
-
     delta: float
     alpha: float = 0.05
     n0: int = 20
@@ -43,6 +41,10 @@ class IndifferenceZone(Selection):
             alpha=checks.between("alpha", self.alpha, 1e-7, 0.5),
             n0=checks.whole_number("n0", self.n0, least=2),
         )
+
+    @property
+    def needs_budget(self) -> bool:
+        return False
 
     def guarantee(self) -> str:
         return (

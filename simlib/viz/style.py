@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 # From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
 _BLUE, _SKY, _ORANGE, _VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
 _GREEN, _PINK, _INDIGO, _OLIVE, _WINE = "#009E73", "#CC79A7", "#332288", "#999933", "#882255"
+_TEAL, _SAND, _PURPLE, _SLATE = "#44AA99", "#B8860B", "#AA4499", "#225588"
 CYCLE = (_BLUE, _VERMILION, _GREEN, _ORANGE, _PINK, _SKY, _INDIGO, _OLIVE, _WINE)
 
 COLOURS = MappingProxyType(
@@ -21,8 +22,12 @@ COLOURS = MappingProxyType(
         "Rinott": _ORANGE,
         "ScreenAndSelect": _PINK,
         "RandomSearch": _OLIVE,
+        "HypothesisTestAnnealing": _INDIGO,
+        "ConstantTemperatureAnnealing": _TEAL,
+        "ConfidenceAnnealing": _SAND,
+        "PerturbationAnnealing": _PURPLE,
         "baseline": "#777777",
-        "plain": _INDIGO,
+        "plain": _SLATE,
         "highlight": _WINE,
     }
 )

@@ -10,9 +10,18 @@ from hypothesis import given
 from hypothesis import strategies as st
 from support import drive
 
-from simlib import KN, OCBA, Annealing, Choices, GeometricCooling, LogarithmicCooling, Rinott
+from simlib import (
+    KN,
+    OCBA,
+    Annealing,
+    Choices,
+    GeometricCooling,
+    HypothesisTestAnnealing,
+    LogarithmicCooling,
+    Rinott,
+)
 from simlib.experiments import compiled
-from simlib.problems import normal_systems, ten_systems
+from simlib.problems import normal_systems, rosenbrock, schaffer, ten_systems
 
 systems = st.lists(
     st.tuples(st.sampled_from([0.0, 0.1, 0.7, -1.0]), st.sampled_from([0.0, 0.5, 1.0, 3.0])),
@@ -87,7 +96,33 @@ def test_they_still_match_at_the_lessons_scale(solver, budget):
 
 def test_kn_matches_with_common_random_numbers():
     assert_twins(ten_systems(), KN(delta=0.1, n0=10), None, [500, 2000], range(5), common=True)
-    assert not compiled.has_kernel(ten_systems(), Annealing(), common=True)
+    assert not compiled.has_kernel(ten_systems(), Annealing(), 99, common=True)
+
+
+@given(
+    st.sampled_from([rosenbrock, schaffer]),
+    st.sampled_from([0, 0.01, 1]),
+    st.sampled_from(
+        [
+            {},
+            {"test": None, "replications": 1},
+            {"test": "large_sample", "alpha": 0.3},
+            {"test": "known_variance", "sd": 0.05},
+        ]
+    ),
+    st.fixed_dictionaries(
+        {"initial_points": st.integers(1, 6), "moves_per_temperature": st.integers(1, 8)},
+        optional={
+            "patience": st.sampled_from([None, 1, 3]),
+            "temperature": st.sampled_from([0, 0.1]),
+            "step": st.just((0.05, 2)),
+        },
+    ),
+    st.integers(10, 1500),
+)
+def test_the_hypothesis_test_kernel_matches_its_solver(surface, noise, test, settings, budget):
+    solver = HypothesisTestAnnealing(**test, **settings)
+    assert_twins(surface(noise), solver, budget, [1, budget // 2, budget], [budget])
 
 
 def test_anything_unusual_is_left_to_the_readable_solver():
@@ -95,7 +130,9 @@ def test_anything_unusual_is_left_to_the_readable_solver():
         pass
 
     ten = ten_systems()
-    assert compiled.has_kernel(ten, Annealing())
-    assert not compiled.has_kernel(dataclasses.replace(ten, space=Choices([2, 5])), Annealing())
+    assert compiled.has_kernel(ten, Annealing(), 99, False)
+    assert not compiled.has_kernel(
+        dataclasses.replace(ten, space=Choices([2, 5])), Annealing(), 99, False
+    )
     for solver in (Variant(), Annealing(neighbourhood="ring"), Rinott(delta=1)):
-        assert not compiled.has_kernel(ten, solver)
+        assert not compiled.has_kernel(ten, solver, 99, False)

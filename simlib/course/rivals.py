@@ -1,0 +1,84 @@
+"""The two rivals in Zeng and Wu's table, for a small box of integers.
+
+The paper names them and gives no details. These are textbook versions with untuned settings,
+kept for that one comparison.
+"""
+
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+
+from simlib.core.problem import Problem
+from simlib.core.solver import Requests, Search, Simulate, Solver
+from simlib.core.spaces import Integers
+from simlib.solvers.selection import simulate_and_pool
+
+
+class _Rival(Solver):
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        space = problem.space
+        if isinstance(space, Integers) and not len(space.b) and len(space.lower) <= 6:
+            return None
+        return "needs Integers with at most 6 variables and no constraints"
+
+
+@dataclass(frozen=True)
+class ResponseSurface(_Rival):
+    """Fit a quadratic to the observations near the centre, and step to its best neighbour.
+
+    Each round adds twice as many random points of the surrounding cube as there are variables.
+    """
+
+    def search(self, search: Search) -> Requests:
+        space = search.space
+        assert isinstance(space, Integers)
+        centre = np.array(search.start())
+        cube = np.array(list(itertools.product((0, -1, 1), repeat=len(centre))))
+        while True:
+            around = np.clip(centre + cube, space.lower, space.upper)
+            design = search.rng.choice(around, 2 * len(centre)).tolist()
+            yield from simulate_and_pool(search, [*map(tuple, design)], 1)
+            seen = {point: tally for point, tally in search.tallies.items() if tally.count}
+            offsets = np.array(list(seen)) - centre
+            means, counts = np.array([(tally.mean, tally.count) for tally in seen.values()]).T
+            weights = np.sqrt(counts) * (abs(offsets).max(axis=1) <= 2)
+            means -= np.average(means, weights=weights)
+            # A plane until there are twice as many points as a quadratic has terms.
+            curved = int(np.count_nonzero(weights)) >= (len(centre) + 1) * (len(centre) + 2)
+            fit = np.linalg.lstsq(_terms(offsets, curved) * weights[:, None], means * weights)[0]
+            # Rounding, so that equal predictions tie in the same way on every machine.
+            centre = around[(_terms(around - centre, curved) @ fit).round(9).argmin()]
+            point = tuple(centre.tolist())
+            search.recommend(point, search.tallies[point])
+
+
+def _terms(offsets: np.ndarray, curved: bool) -> np.ndarray:
+    pairs = itertools.combinations_with_replacement(offsets.T, 2) if curved else ()
+    return np.column_stack([np.ones(len(offsets)), offsets, *(a * b for a, b in pairs)])
+
+
+@dataclass(frozen=True)
+class StochasticApproximation(_Rival):
+    """Simultaneous perturbation on a lattice: compare two opposite corners of the current cell.
+
+    The step is the difference, scaled by the running size of such differences, times a gain of
+    (1 + k)^−0.602.
+    """
+
+    def search(self, search: Search) -> Requests:
+        space = search.space
+        assert isinstance(space, Integers)
+        position, squares = np.array(search.start(), dtype=float), 0.0
+        for k in itertools.count():
+            cell = np.minimum(np.floor(position), np.maximum(space.lower, space.upper - 1))
+            side = search.rng.integers(2, size=len(cell))
+            corners = np.minimum([cell + side, cell + 1 - side], space.upper).astype(int)
+            [one], [other] = yield Simulate([*map(tuple, corners.tolist())], 1)
+            squares += (one - other) ** 2
+            if squares:
+                slope = (one - other) / np.sqrt(squares / (k + 1)) * (2 * side - 1)
+                position = np.clip(position - slope / (1 + k) ** 0.602, space.lower, space.upper)
+            point = tuple(position.round().astype(int).tolist())
+            search.recommend(point, search.tallies[point])

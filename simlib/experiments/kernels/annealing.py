@@ -1,0 +1,54 @@
+"""The twin of `Annealing`."""
+
+import numpy as np
+from numpy.random import Generator
+
+from simlib.core.jit import Array, compiled
+from simlib.experiments.kernels.leader import best_mean
+
+
+@compiled
+def anneal(
+    rng: Generator,
+    centres: Array,
+    spreads: Array,
+    counts: Array,
+    means: Array,
+    visits: Array,
+    position: Array,
+    temperatures: Array,
+    replications: int,
+    by_visits: bool,
+    stops: Array,
+    chosen: Array,
+) -> None:
+    """`temperatures` starts at the first iteration that has not been made."""
+    k = len(centres)
+    first = done = counts.sum() // (2 * replications)
+    if not visits.any():
+        position[0] = int(rng.random() * k)
+        visits[position[0]] = 1
+    # Unsigned indices spare the test for negative ones.
+    current = np.uint64(position[0])
+    for index, stop in enumerate(stops):
+        last = stop // (2 * replications)
+        for temperature in temperatures[done - first : last - first]:
+            candidate = np.uint64(int(rng.random() * (k - 1)))
+            candidate += np.uint64(candidate >= current)
+            here, there = means[current], means[candidate]
+            for _ in range(replications):
+                counts[current] += 1
+                cost = centres[current] + spreads[current] * rng.standard_normal()
+                here += (cost - here) / counts[current]
+            for _ in range(replications):
+                counts[candidate] += 1
+                cost = centres[candidate] + spreads[candidate] * rng.standard_normal()
+                there += (cost - there) / counts[candidate]
+            means[current], means[candidate] = here, there
+            moved = there - here <= temperature * rng.standard_exponential()
+            current = candidate if moved else current
+            visits[current] += 1
+        done = last
+        if done:
+            chosen[index] = visits.argmax() if by_visits else best_mean(means, counts)
+    position[0] = current

@@ -1,0 +1,95 @@
+"""The event loops of `SharedServers`: one driven by random clocks, one by a recorded path."""
+
+import numpy as np
+from numpy.random import Generator
+
+from simlib.core.jit import Array, compiled
+
+NO_EVENT = -1
+
+
+@compiled
+def simulate(
+    rng: Generator,
+    sizes: Array,
+    arrival_rates: Array,
+    servers: int,
+    service_rate: float,
+    warm_up: float,
+    horizon: float,
+) -> tuple[Array, Array, Array, Array]:
+    """Each class's losses after the warm-up, and the three arrays of the `Path`."""
+    classes = len(sizes)
+    # When each class next arrives, then when each busy server finishes.
+    due = np.full(classes + servers, np.inf)
+    for kind in range(classes):
+        due[kind] = rng.standard_exponential() / arrival_rates[kind]
+    line, waiting = np.empty(sizes.sum() + 1, np.int64), np.zeros(classes, np.int64)
+    lost, now, busy, first, queued = np.zeros(classes), 0.0, 0, 0, 0
+    steps, room = 0, 4096
+    busies, holdings, events = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
+    while True:
+        event, soonest = 0, due[0]
+        for clock in range(1, len(due)):
+            event = clock if due[clock] < soonest else event
+            soonest = min(soonest, due[clock])
+        if steps == len(events):
+            busies, holdings = np.append(busies, busies), np.append(holdings, holdings)
+            events = np.append(events, events)
+        busies[steps], holdings[steps] = busy, min(soonest, horizon) - now
+        events[steps] = event if soonest <= horizon else NO_EVENT
+        steps += 1
+        if soonest > horizon:
+            return lost, busies[:steps], holdings[:steps], events[:steps]
+        now = soonest
+        if event < classes:
+            due[event] = now + rng.standard_exponential() / arrival_rates[event]
+            if busy < servers:
+                due[classes + busy] = now + rng.standard_exponential() / service_rate
+                busy += 1
+            elif waiting[event] < sizes[event]:
+                line[(first + queued) % len(line)] = event
+                waiting[event] += 1
+                queued += 1
+            elif now > warm_up:
+                lost[event] += 1
+        elif queued:
+            waiting[line[first]] -= 1
+            first, queued = (first + 1) % len(line), queued - 1
+            due[event] = now + rng.standard_exponential() / service_rate
+        else:
+            busy -= 1
+            due[event] = due[classes + busy]  # the busy servers keep the first places
+            due[classes + busy] = np.inf
+
+
+@compiled
+def cut_and_paste(
+    nominal_busy: Array, holding: Array, events: Array, sizes: Array, servers: int, warm_up: float
+) -> tuple[Array, float, int]:
+    """Each class's losses after the warm-up, the rebuilt path's clock, and the steps cut."""
+    classes = len(sizes)
+    line, waiting = np.empty(sizes.sum() + 1, np.int64), np.zeros(classes, np.int64)
+    lost, clock, busy, first, queued, cuts = np.zeros(classes), 0.0, 0, 0, 0, 0
+    for step, event in enumerate(events):
+        if busy > nominal_busy[step]:  # one of our clocks was not running on the nominal path
+            cuts += 1
+            continue
+        clock += holding[step]
+        if event == NO_EVENT or event >= classes + busy:  # not an event of ours
+            continue
+        if event < classes:
+            if busy < servers:
+                busy += 1
+            elif waiting[event] < sizes[event]:
+                line[(first + queued) % len(line)] = event
+                waiting[event] += 1
+                queued += 1
+            elif clock > warm_up:
+                lost[event] += 1
+        elif queued:
+            waiting[line[first]] -= 1
+            first, queued = (first + 1) % len(line), queued - 1
+        else:
+            busy -= 1
+    return lost, clock, cuts

@@ -1,0 +1,52 @@
+"""The two noisy functions of Wang and Zheng (2004), on the square |x1|, |x2| <= 2.048."""
+
+import math
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.core.problem import Problem
+from simlib.core.spaces import Reals
+
+
+@dataclass(frozen=True)
+class NoisySurface:
+    """The simulator of `rosenbrock` and `schaffer`."""
+
+    name: Literal["Rosenbrock", "Schaffer"]
+    noise: float
+
+    def __call__(self, x: tuple[float, float], rng: np.random.Generator) -> float:
+        return self.true_mean(x) + self.noise * rng.standard_normal()
+
+    def true_mean(self, x: tuple[float, float]) -> float:
+        x1, x2 = x
+        if self.name == "Rosenbrock":
+            return 100 * (x1 * x1 - x2) ** 2 + (1 - x1) ** 2
+        squared = x1 * x1 + x2 * x2
+        return (math.sin(math.sqrt(squared)) ** 2 - 0.5) / (1 + 0.001 * squared) ** 2 - 0.5
+
+
+def rosenbrock(noise: float = 0.01) -> Problem:
+    """A curved, nearly flat valley with its minimum, 0, at (1, 1). `noise` is the normal sd."""
+    return _problem("Rosenbrock", noise, best=(1, 1))
+
+
+def schaffer(noise: float = 0.01) -> Problem:
+    """A crater with its minimum, −1, at (0, 0), and a local minimum in each corner."""
+    return _problem("Schaffer", noise, best=(0, 0))
+
+
+def _problem(
+    name: Literal["Rosenbrock", "Schaffer"], noise: float, best: tuple[float, float]
+) -> Problem:
+    surface = NoisySurface(name, checks.finite_number("noise", noise, least=0))
+    return Problem(
+        surface,
+        Reals([-2.048] * 2, [2.048] * 2),
+        name=f"{name}, noise {noise:g}",
+        true_mean=surface.true_mean,
+        optimum=surface.true_mean(best),
+    )

@@ -1,0 +1,108 @@
+"""Annealing with perturbation analysis, of Zeng and Wu."""
+
+import math
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simlib.core import checks
+from simlib.core.solver import Replay, Requests, Search, Simulate
+from simlib.core.stats import Tally
+from simlib.solvers.cooling import accepts
+from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
+from simlib.solvers.walk import DiscreteSearch
+
+# Replays are free, so without a cap a run whose paths all stay similar would never end.
+_MOST_CANDIDATES_A_SIMULATION = 10
+
+
+@dataclass(frozen=True, kw_only=True)
+class PerturbationAnnealing(DiscreteSearch):
+    """Annealing that judges a candidate, when it may, by rebuilding the last simulated paths.
+
+    After a simulation, the next candidate is replayed from its paths; so is the one after that,
+    for as long as the rebuilt paths keep their order of events. Replays use `Problem.replay` and
+    cost no budget. On a problem without it, every candidate is simulated. The answer is the
+    point at which the walk ends. Zeng and Wu; the paper gives no parameter values.
+
+    Args:
+        temperature: The first temperature, in the units of the simulator's output.
+        final_temperature: The last, reached by geometric cooling; by default a hundredth.
+        iterations: Candidates to judge. By default the cooling keeps pace with the budget, and
+            the run ends with it, or after ten times as many as the budget could simulate.
+        replications: Observations of each point, at least 2.
+        noise_term: Add to each rise a normal variate with the rise's own estimated variance, as
+            the paper does.
+        reuse_paths: False simulates every candidate.
+        neighbourhood: As for `Annealing`. By default "lattice" on `Integers`, "all" on `Choices`.
+    """
+
+    reuses_paths: ClassVar[bool] = True
+
+    temperature: float = 1.0
+    final_temperature: float | None = None
+    iterations: int | None = None
+    replications: int = 5
+    noise_term: bool = True
+    reuse_paths: bool = True
+    neighbourhood: NeighbourRule | None = None
+
+    def __post_init__(self) -> None:
+        self._store(
+            temperature=checks.positive("temperature", self.temperature),
+            replications=checks.whole_number("replications", self.replications, least=2),
+            noise_term=checks.flag("noise_term", self.noise_term),
+            reuse_paths=checks.flag("reuse_paths", self.reuse_paths),
+        )
+        final = self.final_temperature
+        if final is not None and checks.positive("final_temperature", final) > self.temperature:
+            raise ValueError(f"final_temperature must not exceed temperature, but is {final!r}")
+        if self.iterations is not None:
+            self._store(iterations=checks.whole_number("iterations", self.iterations))
+        check_rule(self.neighbourhood)
+
+    @property
+    def needs_budget(self) -> bool:
+        return self.iterations is None
+
+    def search(self, search: Search) -> Requests:
+        n, rng = self.replications, search.rng
+        neighbourhood = Neighbourhood(search.space, self.neighbourhood)
+        budget = search.remaining
+        iterations = self.iterations or _MOST_CANDIDATES_A_SIMULATION * (int(budget) // n)
+        fall = 0.01 if self.final_temperature is None else self.final_temperature / self.temperature
+
+        current = neighbourhood.check_start(search.start())  # step 1
+        held = Tally(*(yield Simulate([current], n)))  # step 2
+        search.recommend(current, held, current=current)
+        may_replay = self.reuse_paths
+        for k in range(iterations):
+            candidate = neighbourhood.propose(current, rng)  # step 3
+            if candidate is None:
+                return
+            rebuilt = (yield Replay(candidate)) if may_replay else None
+            if rebuilt is None:
+                trial = Tally(*(yield Simulate([candidate], n)))
+                may_replay = self.reuse_paths
+            else:
+                trial, may_replay = Tally(rebuilt.costs), rebuilt.similar
+
+            rise = trial.mean - held.mean
+            if self.noise_term:  # steps 4 and 5
+                rise += math.sqrt((held.variance + trial.variance) / n) * rng.standard_normal()
+            progress = k / max(1, iterations - 1)
+            if self.iterations is None:
+                progress = max(progress, 1 - search.remaining / budget)
+            temperature = self.temperature * fall**progress  # step 7
+            moved = accepts(rise, temperature, rng)  # steps 5 and 6
+            if moved:
+                current, held = candidate, trial
+            search.recommend(
+                current,
+                held,
+                current=current,
+                candidate=candidate,
+                rise=rise,
+                temperature=temperature,
+                replayed=rebuilt is not None,
+                moved=moved,
+            )

@@ -1,0 +1,90 @@
+"""What the annealers on discrete spaces share: a position, visit counts and an estimator."""
+
+from collections import Counter
+from collections.abc import Generator
+
+from simlib.core.problem import Problem
+from simlib.core.solver import Search, Simulate, Solver
+from simlib.core.spaces import Point, Reals
+from simlib.solvers.cooling import accepts
+from simlib.solvers.leaderboard import Leaderboard
+from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule
+
+
+class DiscreteSearch(Solver):
+    """A solver that steps between neighbouring points."""
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        if isinstance(problem.space, Reals):
+            return "steps between neighbouring points, so it needs Choices or Integers"
+        return None
+
+
+class Walk:
+    """The state of an annealer that simulates the current point and a candidate side by side.
+
+    The `estimator` is "best_mean", "most_visited" or "current". If `normalised`, visits are
+    divided by the number of neighbours, and the point that got there first keeps a tie.
+    """
+
+    def __init__(
+        self, search: Search, rule: NeighbourRule, estimator: str, normalised: bool = False
+    ) -> None:
+        self._search, self._estimator, self._normalised = search, estimator, normalised
+        self._neighbourhood = Neighbourhood(search.space, rule)
+        self._board = Leaderboard()
+        self._visits: Counter[Point] = Counter()
+        self._moves = 0
+        search.columns["visits"] = self._visits
+        self.current = self._neighbourhood.check_start(search.start())
+        self._count_visit()
+
+    def propose(self) -> Point | None:
+        """A uniformly random neighbour, or None at a dead end."""
+        return self._neighbourhood.propose(self.current, self._search.rng)
+
+    def simulate(
+        self, candidate: Point | None, times: int
+    ) -> Generator[Simulate, list[list[float]], list[list[float]]]:
+        """Fresh observations of the current point and the candidate, which are also pooled.
+
+        Without a candidate there will be no decision, so this ends the iteration.
+        """
+        pair = [self.current] if candidate is None else [self.current, candidate]
+        observations = yield Simulate(pair, times)
+        for point, costs in zip(pair, observations, strict=True):
+            tally = self._search.tallies[point]
+            tally.extend(costs)
+            if self._estimator == "best_mean":
+                self._board.post(point, tally.mean)
+        if candidate is None:
+            self._recommend()
+        return observations
+
+    def decide(self, candidate: Point, rise: float, temperature: float) -> None:
+        """Move or stay by Metropolis's rule, count the visit, and end the iteration."""
+        moved = accepts(rise, temperature, self._search.rng)
+        if moved:
+            self.current = candidate
+        self._count_visit()
+        self._recommend(
+            current=self.current,
+            candidate=candidate,
+            rise=rise,
+            temperature=temperature,
+            moved=moved,
+        )
+
+    def _count_visit(self) -> None:
+        self._moves += 1
+        visits = self._visits[self.current] = self._visits[self.current] + 1
+        if self._estimator == "most_visited" and self._normalised:
+            weight = self._neighbourhood.weight(self.current)
+            self._board.post(self.current, (-visits / weight, self._moves))
+        elif self._estimator == "most_visited":
+            self._board.post(self.current, -visits)
+
+    def _recommend(self, **details: object) -> None:
+        best = self.current if self._estimator == "current" else self._board.leader()
+        self._search.recommend(best, self._search.tallies[best], **details)
