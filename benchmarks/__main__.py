@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ("speed", "memory", "sliders")
+NAMES = ("speed", "overhead", "memory", "quality", "sliders")
 
 wanted = sys.argv[1:] or NAMES
 if unknown := set(wanted) - set(NAMES):

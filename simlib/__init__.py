@@ -2,19 +2,24 @@
 
 from simlib import problems
 from simlib.core.errors import SimulationError
+from simlib.core.integers import Integers
 from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
-from simlib.core.spaces import Choices, Integers, Reals
+from simlib.core.spaces import Choices, Reals
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
 from simlib.experiments.comparison import compare
 from simlib.experiments.single import solve, steps
 from simlib.experiments.study import Study
+from simlib.solvers.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing import Annealing
 from simlib.solvers.confidence import ConfidenceAnnealing
 from simlib.solvers.constant_temperature import ConstantTemperatureAnnealing
 from simlib.solvers.cooling import GeometricCooling, LogarithmicCooling
 from simlib.solvers.hypothesis_test import HypothesisTestAnnealing
+from simlib.solvers.isc import ISC
 from simlib.solvers.kn import KN
+from simlib.solvers.lcrs import AHA, LCRS, Compass
+from simlib.solvers.local_test import LocalOptimalityTest
 from simlib.solvers.ocba import OCBA
 from simlib.solvers.perturbation import PerturbationAnnealing
 from simlib.solvers.random_search import RandomSearch
@@ -22,16 +27,22 @@ from simlib.solvers.rinott import Rinott
 from simlib.solvers.screen_and_select import ScreenAndSelect
 
 __all__ = [
+    "AHA",
+    "ISC",
     "KN",
+    "LCRS",
     "OCBA",
+    "AnnealThenSelect",
     "Annealing",
     "Choices",
+    "Compass",
     "ConfidenceAnnealing",
     "ConstantTemperatureAnnealing",
     "Estimate",
     "GeometricCooling",
     "HypothesisTestAnnealing",
     "Integers",
+    "LocalOptimalityTest",
     "LogarithmicCooling",
     "PerturbationAnnealing",
     "Problem",

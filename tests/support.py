@@ -72,7 +72,7 @@ def drive(problem, solver, budget, rng):
     Returns the search, the recommendation after each number of observations, and whether the
     solver finished.
     """
-    search = Search(problem, rng, remaining=budget)
+    search = Search(problem.space, problem.sign, rng, remaining=budget)
     requests, answer, spent, path = solver.search(search), None, 0, {}
     while True:
         try:

@@ -4,12 +4,14 @@ python -m tools.refresh [LESSON ...]
 """
 
 import base64
+import io
 import sys
 import tempfile
 import time
 from pathlib import Path
 
 import nbformat
+from PIL import Image, ImageSequence
 
 from simlib.course import lessons, runner
 from tools import reproduction
@@ -56,10 +58,16 @@ def refresh(lesson: Path) -> None:
     tidy(executed)
     nbformat.write(executed, lesson)
     FIGURES.mkdir(exist_ok=True)
-    for stale in FIGURES.glob(f"{lesson.name[:2]}_*.png"):
+    for stale in FIGURES.glob(f"{lesson.name[:2]}_*"):
         stale.unlink()
     for name, picture in named_figures(lesson).items():
         (FIGURES / name).write_bytes(picture)
+        image = Image.open(io.BytesIO(picture))
+        if getattr(image, "is_animated", False):  # a GIF moves in more viewers than a PNG does
+            frames = [frame.convert("RGB") for frame in ImageSequence.Iterator(image)]
+            durations = [frame.info["duration"] for frame in frames]
+            gif = (FIGURES / name).with_suffix(".gif")
+            frames[0].save(gif, save_all=True, append_images=frames[1:], duration=durations, loop=0)
 
 
 def main(wanted: list[str]) -> None:

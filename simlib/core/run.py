@@ -36,7 +36,9 @@ def check_first_step(
     problem: Problem, solver: Solver, budget: int | None, x0: Point | None = None
 ) -> None:
     """Raise what a run would raise before its first simulation."""
-    search = Search(problem, np.random.default_rng(0), x0, remaining=budget or math.inf)
+    search = Search(
+        problem.space, problem.sign, np.random.default_rng(0), x0, remaining=budget or math.inf
+    )
     request = next(solver.search(search), None)
     if isinstance(request, Simulate):
         points, times = request
@@ -83,7 +85,8 @@ class Run:
     ) -> None:
         self.problem, self.solver, self.seed, self.common = problem, solver, seed, common
         self.search = Search(
-            problem,
+            problem.space,
+            problem.sign,
             np.random.default_rng(streams.seed_sequence(seed, streams.DECISIONS)),
             x0=None if x0 is None else problem.space.point(x0, "x0"),
             remaining=math.inf if budget is None else budget,

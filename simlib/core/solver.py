@@ -2,6 +2,7 @@
 
 import dataclasses
 import math
+import sys
 from abc import ABC, abstractmethod
 from collections import defaultdict
 from collections.abc import Generator, Mapping, Sequence
@@ -10,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simlib.core.problem import Problem
-from simlib.core.spaces import Point
+from simlib.core.spaces import Point, Space
 from simlib.core.stats import Tally
 
 # Long requests are cut to this many replications a point, so that memory stays flat.
@@ -51,6 +52,7 @@ class Search:
 
     Attributes:
         space: The feasible points.
+        sign: What an observation is multiplied by to make it a cost.
         rng: Randomness for the solver's own decisions.
         x0: The user's starting point, or None.
         remaining: Observations left in the budget; infinite if there is none.
@@ -61,23 +63,29 @@ class Search:
 
     def __init__(
         self,
-        problem: Problem,
+        space: Space,
+        sign: float,
         rng: np.random.Generator,
         x0: Point | None = None,
         remaining: float = math.inf,
     ) -> None:
-        self.space = problem.space
-        self.sign = problem.sign
+        self.space = space
+        self.sign = sign
         self.rng = rng
         self.x0 = x0
         self.remaining = remaining
         self.tallies: defaultdict[Point, Tally] = defaultdict(Tally)
         self.columns: dict[str, Mapping[Point, Any]] = {}
+        self.shortlist: Sequence[Point] | None = None
         self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
 
     def start(self) -> Point:
-        """The user's starting point, or else a random one."""
-        return self.space.sample(self.rng) if self.x0 is None else self.x0
+        """The user's starting point, or else the space's: a random one, if it is bounded."""
+        return self.space.start(self.rng) if self.x0 is None else self.x0
+
+    def alternatives(self) -> Sequence[Point]:
+        """What a selection procedure chooses among: a shortlist, or else the whole space."""
+        return self.space.points() if self.shortlist is None else self.shortlist
 
     def recommend(self, point: Point, tally: Tally, **details: Any) -> None:
         """End an iteration: `point` is the answer if the run stops here, on the evidence `tally`.
@@ -146,6 +154,8 @@ class Solver(ABC):
 
 
 def _argument_text(value: Any) -> str:
+    if isinstance(value, Solver):
+        return str(value)
     if isinstance(value, np.generic):
         value = value.item()
     if isinstance(value, float):
@@ -154,7 +164,7 @@ def _argument_text(value: Any) -> str:
 
 
 def _built_in(base: type[Solver]) -> list[type[Solver]]:
-    kinds = [kind for child in base.__subclasses__() for kind in (child, *_built_in(child))]
-    return [
-        k for k in kinds if k.__module__.startswith("simlib.solvers.") and not k.__abstractmethods__
-    ]
+    """The package's public solvers."""
+    public = getattr(sys.modules.get("simlib"), "__all__", ())
+    kinds = {kind for child in base.__subclasses__() for kind in (child, *_built_in(child))}
+    return [kind for kind in kinds if kind.__name__ in public]

@@ -1,11 +1,10 @@
-"""The three kinds of decision: one of a list, a vector of integers, a vector of reals.
+"""Kinds of decision: one of a list, or a vector of reals. `Integers` has a file of its own.
 
 Solvers handle *points*, which are hashable and ordered: a position for `Choices`, a tuple
 otherwise. Users see *values*. `Space.value` and `Space.point` translate.
 """
 
 import itertools
-import math
 import reprlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
@@ -20,12 +19,12 @@ from simlib.core import checks
 Point = Any
 
 MOST_LISTED = 1_000_000
-_LARGEST_INTEGER = 2**53
-_REJECTION_BATCHES = (4, 32, 256, *[4096] * 250)
 
 
 class Space(ABC):
     """A set of feasible decisions."""
+
+    bounded = True
 
     @property
     @abstractmethod
@@ -43,6 +42,10 @@ class Space(ABC):
     @abstractmethod
     def point(self, x: Any, name: str = "x") -> Point:
         """The point for a user's `x`. Errors call it `name`."""
+
+    def start(self, rng: np.random.Generator) -> Point:
+        """Where a search begins if it is not told."""
+        return self.sample(rng)
 
     def points(self) -> Sequence[Point]:
         """Every point, in order."""
@@ -172,9 +175,6 @@ class Box(Space):
             raise ValueError(f"{name} = {x!r} is outside {self!r}")
         return vector
 
-    def _bounds_text(self) -> str:
-        return f"{reprlib.repr(self.lower.tolist())}, {reprlib.repr(self.upper.tolist())}"
-
 
 def _checked_names(names: Sequence[str], count: int) -> tuple[str, ...]:
     listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else None
@@ -210,99 +210,4 @@ class Reals(Box):
         return [tuple(self.lower.tolist())] if self.size == 1 else super().points()
 
     def __repr__(self) -> str:
-        return f"Reals({self._bounds_text()})"
-
-
-class Integers(Box):
-    """Integer vectors with `lower <= x <= upper` and `A @ x <= b`. `x` is a tuple of ints.
-
-    With `names`, a simulator can also write `x.nurses` or `x["nurses"]`.
-    """
-
-    def __init__(
-        self,
-        lower: ArrayLike,
-        upper: ArrayLike,
-        A: ArrayLike | None = None,
-        b: ArrayLike | None = None,
-        *,
-        names: Sequence[str] | None = None,
-    ) -> None:
-        super().__init__(lower, upper, names)
-        self.lower = _integer_array("lower", self.lower)
-        self.upper = _integer_array("upper", self.upper)
-        if (A is None) != (b is None):
-            raise ValueError("A and b must be given together")
-        variables = len(self.lower)
-        self.A = np.empty((0, variables)) if A is None else checks.number_array("A", A, 2)
-        self.b = np.empty(0) if b is None else checks.number_array("b", b)
-        if self.A.shape != (len(self.b), variables):
-            raise ValueError(
-                f"A must have a row for each of the {len(self.b)} entries of b and a column for "
-                f"each of the {variables} variables, but its shape is {self.A.shape}"
-            )
-        self._widths = (self.upper - self.lower + 1).tolist()
-        if self.size == 0:
-            raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
-
-    @cached_property
-    def size(self) -> int | None:
-        if not len(self.b):
-            return int(math.prod(self._widths))
-        return None if self._feasible_ranks is None else len(self._feasible_ranks)
-
-    def contains(self, point: ArrayLike) -> bool:
-        return super().contains(point) and bool(self._satisfied(np.asarray(point)))
-
-    def sample(self, rng: np.random.Generator) -> tuple[int, ...]:
-        if len(self.b) and self._feasible_ranks is not None:
-            rank = self._feasible_ranks[int(rng.random() * len(self._feasible_ranks))]
-            return tuple(self._unranked(np.array([rank]))[0].tolist())
-        for batch in _REJECTION_BATCHES:
-            shape = (batch, len(self.lower))
-            drawn = rng.integers(self.lower, self.upper, size=shape, endpoint=True)
-            for vector in drawn[self._satisfied(drawn)]:
-                return tuple(vector.tolist())
-        raise ValueError(
-            f"none of {sum(_REJECTION_BATCHES):,} random points between lower and upper satisfied "
-            "A @ x <= b: tighten the bounds, or remove a variable that an equality determines"
-        )
-
-    def point(self, x: Any, name: str = "x") -> tuple[int, ...]:
-        return tuple(_integer_array(name, self._feasible_vector(x, name)).tolist())
-
-    def points(self) -> Sequence[Point]:
-        if self._feasible_ranks is None:
-            return super().points()
-        return [tuple(vector) for vector in self._unranked(self._feasible_ranks).tolist()]
-
-    def _satisfied(self, vectors: np.ndarray) -> np.ndarray:
-        # The allowance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
-        allowance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
-        return np.asarray((vectors @ self.A.T <= self.b + allowance).all(axis=-1))
-
-    def _unranked(self, ranks: np.ndarray) -> np.ndarray:
-        """The vectors at these positions in the box's dictionary order."""
-        vectors = np.empty((len(ranks), len(self.lower)), dtype=np.int64)
-        for axis in reversed(range(len(self.lower))):
-            ranks, vectors[:, axis] = np.divmod(ranks, self._widths[axis])
-        return np.asarray(vectors + self.lower)
-
-    @cached_property
-    def _feasible_ranks(self) -> np.ndarray | None:
-        count = math.prod(self._widths)
-        if count > MOST_LISTED:
-            return None
-        blocks = np.array_split(np.arange(count), 1 + count // 20_000)
-        return np.concatenate([ranks[self._satisfied(self._unranked(ranks))] for ranks in blocks])
-
-    def __repr__(self) -> str:
-        return f"Integers({self._bounds_text()}{', A @ x <= b' if len(self.b) else ''})"
-
-
-def _integer_array(name: str, array: np.ndarray) -> np.ndarray:
-    if (array != np.round(array)).any():
-        raise ValueError(f"{name} must hold whole numbers, not {array.tolist()}")
-    if (np.abs(array) >= _LARGEST_INTEGER).any():
-        raise ValueError(f"{name} must stay below 2**53 in size, not {array.tolist()}")
-    return array.astype(np.int64)
+        return f"Reals({reprlib.repr(self.lower.tolist())}, {reprlib.repr(self.upper.tolist())})"

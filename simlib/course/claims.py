@@ -27,7 +27,8 @@ def report_claims(source: str, *claims: Claim) -> None:
     for claim in claims:
         verdict = claim.verdict
         if not isinstance(verdict, str):
-            verdict = "reproduces" if verdict else "**does not reproduce**"
+            verb = "hold" if "not tried" in claim.source else "reproduce"
+            verdict = f"{verb}s" if verdict else f"**does not {verb}**"
         rows.append((*claim[:3], verdict))
     table = "\n".join("| " + " | ".join(c.replace("|", r"\|") for c in row) + " |" for row in rows)
     data = {"text/markdown": table, "text/plain": table}

@@ -9,9 +9,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.core.spaces import Integers
 from simlib.solvers.selection import simulate_and_pool
 
 
@@ -19,9 +19,14 @@ class _Rival(Solver):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         space = problem.space
-        if isinstance(space, Integers) and not len(space.b) and len(space.lower) <= 6:
+        if (
+            isinstance(space, Integers)
+            and space.bounded
+            and not len(space.b)
+            and len(space.lower) <= 6
+        ):
             return None
-        return "needs Integers with at most 6 variables and no constraints"
+        return "needs bounded Integers with at most 6 variables and no constraints"
 
 
 @dataclass(frozen=True)

@@ -15,13 +15,15 @@ from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing import Annealing
 from simlib.solvers.cooling import temperatures
 from simlib.solvers.hypothesis_test import HypothesisTestAnnealing
-from simlib.solvers.kn import KN
+from simlib.solvers.kn import KN, h_squared
 from simlib.solvers.ocba import OCBA, SMALLEST_DISTANCE
 
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
 _WINDOW = 2**17
 # The largest budget for a kernel that makes its whole run in one call.
 _ONE_CALL = 10**8
+# The kernels scan every system, or every pair, where the solvers keep indexes.
+_MOST_SYSTEMS = 500
 
 # The arguments that every kernel starts with: rng, centres, spreads, counts, means.
 _Shared = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
@@ -37,7 +39,9 @@ def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: boo
         return suits and not (common or problem.maximize) and (budget or math.inf) <= _ONE_CALL
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False
-    if space.size < 2 or space.values != tuple(range(1, len(systems.means) + 1)):
+    if not 2 <= space.size <= _MOST_SYSTEMS or space.values != tuple(
+        range(1, len(systems.means) + 1)
+    ):
         return False
     if common:
         return type(solver) is KN
@@ -130,7 +134,7 @@ def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
 
     k = shape[1]
     alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
-    constants = (solver.h_squared(k), solver.delta, solver.n0, common)
+    constants = (h_squared(k, solver.alpha, solver.n0), solver.delta, solver.n0, common)
 
     def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> bool:
         return kn(*shared, alive[run], heights[run], *constants, stops, chosen)

@@ -13,6 +13,7 @@ from simlib.core.result import Result, Step, StopReason
 from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import LARGEST_BATCH, Solver
 from simlib.experiments.progress import progress_bar
+from simlib.solvers.lcrs import AHA
 from simlib.solvers.ocba import OCBA
 from simlib.solvers.random_search import RandomSearch
 
@@ -38,7 +39,7 @@ def solve(
     Args:
         problem: What to optimize.
         solver: How. Without one: `OCBA` if the budget can give each alternative two observations,
-            else `RandomSearch`.
+            else `RandomSearch`; `AHA` on an unbounded space.
         budget: The most calls of the simulator, final replications included. A procedure that
             stops by itself needs none.
         seed: The same seed gives the same result. Without one, `Result.seed` records a new one.
@@ -144,4 +145,6 @@ def _default_solver(problem: Problem, budget: int) -> Solver:
             # A fifth of the budget goes evenly, so that a bad start starves nobody.
             n0 = min(max(2, budget // (5 * size)), LARGEST_BATCH)
             return OCBA(n0=n0, increment=max(20, min(size, budget // 20)))
+    if isinstance(problem, Problem) and not problem.space.bounded:
+        return AHA()
     return RandomSearch(replications=max(1, min(10, budget // 20)))

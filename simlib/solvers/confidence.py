@@ -27,7 +27,8 @@ class ConfidenceAnnealing(DiscreteSearch):
             iteration k gives the cooled variant of Alkhamis, Ahmed and Tuan (1999).
         confidence: The level of the one-sided limit; at 0.5 the limit is the plain difference.
         estimator: "most_visited", with visits divided by the number of neighbours; or "current",
-            the walk's position, which is what converges in the cooled variant.
+            the walk's position, as in the cooled variant. That converges only if the standard
+            error falls faster than the temperature, which the default `replications` does not do.
         neighbourhood: "all", "line", "ring", "lattice", or a function from `x` to its neighbours.
         replications: N_k, at least 2: a number or a function of k. Convergence needs it to grow
             without bound. The paper gives no formula; the default is ⌊2 ln(10 + k)⌋.

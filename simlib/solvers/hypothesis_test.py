@@ -10,6 +10,7 @@ import numpy as np
 from scipy import special
 
 from simlib.core import checks
+from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
 from simlib.core.spaces import Point, Reals, Space
 from simlib.core.stats import Tally, t_quantile
@@ -33,7 +34,8 @@ class HypothesisTestAnnealing(Solver):
             None for plain annealing.
         alpha: The test's two-sided significance level. The paper gives none.
         sd: The noise's standard deviation, for "known_variance" only.
-        initial_points: Random points to begin with (K). `x0` is the first of them.
+        initial_points: Random points to begin with (K). `x0` is the first of them. Until they
+            are done, 200 observations by default, the run is a random search.
         initial_acceptance: The chance of a move from the best of those to the worst (p_r), which
             sets the first temperature.
         temperature: A first temperature to use instead.
@@ -87,6 +89,10 @@ class HypothesisTestAnnealing(Solver):
         if self.test == "pooled":
             return t_quantile(1 - self.alpha / 2, 2 * self.replications - 2)
         return float(special.ndtri(1 - self.alpha / 2))
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        return None if problem.space.bounded else "draws random points, so it needs finite bounds"
 
     def search(self, search: Search) -> Requests:
         n, rng, critical = self.replications, search.rng, self.critical_value()

@@ -8,7 +8,8 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.spaces import Choices, Integers, Point, Space
+from simlib.core.integers import Integers
+from simlib.core.spaces import Choices, Point, Space
 
 NeighbourRule = str | Callable[[Any], Iterable[Any]]
 
@@ -23,7 +24,8 @@ def check_rule(rule: NeighbourRule | None) -> None:
 class Neighbourhood:
     """A neighbour rule applied to a space. No point is its own neighbour.
 
-    The rules are "all" (every other point), "lattice" (one step along one axis), "line" (the
+    The rules are "all" (every other point), "lattice" (one step along one axis, or one exchange
+    under an equality constraint), "line" (the
     same, for a list or one variable), "ring" (a line with its ends joined), or a function from
     an `x` to its neighbours. Neighbours outside the space are dropped. None means "lattice" on
     `Integers` and "all" on `Choices`.
@@ -34,6 +36,8 @@ class Neighbourhood:
             rule = "lattice" if isinstance(space, Integers) else "all"
         if rule in ("line", "ring") and isinstance(space, Integers) and len(space.lower) > 1:
             raise ValueError(f'neighbourhood "{rule}" is for one variable; use "lattice"')
+        if rule in ("all", "ring") and not space.bounded:
+            raise ValueError(f'neighbourhood "{rule}" needs finite bounds; use "lattice"')
         self._space, self._rule = space, rule
         self.of = lru_cache(maxsize=4096)(self._list)
 
@@ -42,7 +46,7 @@ class Neighbourhood:
         if self._rule != "all" and self._space.size != 1 and not self.of(point):
             raise ValueError(
                 f"neighbourhood gives the start, {self._space.value(point)!r}, no feasible "
-                "neighbour. Under an equality constraint, pass a function that makes exchanges"
+                "neighbour"
             )
         return point
 
@@ -74,7 +78,10 @@ class Neighbourhood:
         elif rule == "all":
             found = list(space.points())
         elif isinstance(space, Integers):
-            found = _steps_in_box(space, point, wrap=rule == "ring")
+            found = space.steps_from(point, space.axes)
+            if rule == "ring":
+                ends = [tuple(space.lower.tolist()), tuple(space.upper.tolist())]
+                found += [end for end in ends if point in ends and space.contains(end)]
         else:
             count = len(space.points())
             steps = (point - 1, point + 1)
@@ -96,14 +103,3 @@ class Neighbourhood:
             with suppress(ValueError):
                 points.append(space.point(value))
         return points
-
-
-def _steps_in_box(space: Integers, point: Point, wrap: bool) -> list[Point]:
-    found = []
-    for axis, (low, high) in enumerate(
-        zip(space.lower.tolist(), space.upper.tolist(), strict=True)
-    ):
-        for step in (point[axis] - 1, point[axis] + 1):
-            landing = low + (step - low) % (high - low + 1) if wrap else step
-            found.append((*point[:axis], landing, *point[axis + 1 :]))
-    return [neighbour for neighbour in found if space.contains(neighbour)]

@@ -38,7 +38,7 @@ class OCBA(Selection):
         )
 
     def search(self, search: Search) -> Requests:
-        points = search.space.points()
+        points = search.alternatives()
         tallies = [search.tallies[point] for point in points]
         yield from simulate_and_pool(search, points, self.n0)
         while True:

@@ -1,5 +1,6 @@
 """Annealing with perturbation analysis, of Zeng and Wu."""
 
+import itertools
 import math
 from dataclasses import dataclass
 from typing import ClassVar
@@ -11,8 +12,8 @@ from simlib.solvers.cooling import accepts
 from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
 from simlib.solvers.walk import DiscreteSearch
 
-# Replays are free, so without a cap a run whose paths all stay similar would never end.
-_MOST_CANDIDATES_A_SIMULATION = 10
+# Replays are free, so without a cap a run whose paths stay similar would never spend its budget.
+_MOST_REPLAYS_IN_A_ROW = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,8 +28,8 @@ class PerturbationAnnealing(DiscreteSearch):
     Args:
         temperature: The first temperature, in the units of the simulator's output.
         final_temperature: The last, reached by geometric cooling; by default a hundredth.
-        iterations: Candidates to judge. By default the cooling keeps pace with the budget, and
-            the run ends with it, or after ten times as many as the budget could simulate.
+        iterations: Candidates to judge. By default the run ends with the budget, and simulates
+            again after 50 replays in a row. The cooling keeps pace with whichever ends first.
         replications: Observations of each point, at least 2.
         noise_term: Add to each rise a normal variate with the rise's own estimated variance, as
             the paper does.
@@ -68,30 +69,31 @@ class PerturbationAnnealing(DiscreteSearch):
         n, rng = self.replications, search.rng
         neighbourhood = Neighbourhood(search.space, self.neighbourhood)
         budget = search.remaining
-        iterations = self.iterations or _MOST_CANDIDATES_A_SIMULATION * (int(budget) // n)
         fall = 0.01 if self.final_temperature is None else self.final_temperature / self.temperature
 
         current = neighbourhood.check_start(search.start())  # step 1
         held = Tally(*(yield Simulate([current], n)))  # step 2
         search.recommend(current, held, current=current)
-        may_replay = self.reuse_paths
-        for k in range(iterations):
+        may_replay, streak = self.reuse_paths, 0
+        for k in itertools.islice(itertools.count(), self.iterations):
             candidate = neighbourhood.propose(current, rng)  # step 3
             if candidate is None:
                 return
             rebuilt = (yield Replay(candidate)) if may_replay else None
             if rebuilt is None:
                 trial = Tally(*(yield Simulate([candidate], n)))
-                may_replay = self.reuse_paths
+                may_replay, streak = self.reuse_paths, 0
             else:
-                trial, may_replay = Tally(rebuilt.costs), rebuilt.similar
+                trial, streak = Tally(rebuilt.costs), streak + 1
+                may_replay = rebuilt.similar and streak < (
+                    self.iterations or _MOST_REPLAYS_IN_A_ROW
+                )
 
             rise = trial.mean - held.mean
             if self.noise_term:  # steps 4 and 5
                 rise += math.sqrt((held.variance + trial.variance) / n) * rng.standard_normal()
-            progress = k / max(1, iterations - 1)
-            if self.iterations is None:
-                progress = max(progress, 1 - search.remaining / budget)
+            spent = 0 if budget == math.inf else 1 - search.remaining / budget
+            progress = max(spent, k / max(1, self.iterations - 1) if self.iterations else 0)
             temperature = self.temperature * fall**progress  # step 7
             moved = accepts(rise, temperature, rng)  # steps 5 and 6
             if moved:

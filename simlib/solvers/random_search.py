@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 from simlib.core import checks
+from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
 from simlib.core.stats import Tally
 
@@ -21,6 +22,10 @@ class RandomSearch(Solver):
 
     def __post_init__(self) -> None:
         self._store(replications=checks.whole_number("replications", self.replications))
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        return None if problem.space.bounded else "draws random points, so it needs finite bounds"
 
     def search(self, search: Search) -> Requests:
         candidate = best = search.start()

@@ -27,7 +27,7 @@ class Rinott(IndifferenceZone):
     needs_independence: ClassVar[bool] = True
 
     def search(self, search: Search) -> Requests:
-        points = search.space.points()
+        points = search.alternatives()
         yield from simulate_and_pool(search, points, self.n0)
         h = rinott_constant(1 - self.alpha, self.n0, len(points))
         needed = {point: (h / self.delta) ** 2 * search.tallies[point].variance for point in points}

@@ -54,7 +54,7 @@ class ScreenAndSelect(IndifferenceZone):
         for x, values in self.earlier or ():
             point = search.space.point(x, "each x in earlier")
             tallies[point].extend(search.sign * value for value in values)
-        points = list(tallies or search.space.points())
+        points = list(tallies or search.alternatives())
         missing = [max(0, self.n0 - tallies[point].count) for point in points]
         yield from simulate_and_pool(search, points, missing)
         if len(points) == 1:

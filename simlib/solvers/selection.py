@@ -1,9 +1,9 @@
 """What the ranking and selection procedures share."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
 from simlib.core import checks
 from simlib.core.problem import Problem
@@ -60,10 +60,11 @@ def recommend_best(search: Search, points: Sequence[Point]) -> None:
 
 def simulate_and_pool(
     search: Search, points: Sequence[Point], times: int | Sequence[int]
-) -> Requests:
-    observations = yield Simulate(points, times)
+) -> Generator[Simulate, Any, list[list[float]]]:
+    observations: list[list[float]] = yield Simulate(points, times)
     for point, costs in zip(points, observations, strict=True):
         search.tallies[point].extend(costs)
+    return observations
 
 
 def top_up(search: Search, targets: Mapping[Point, float]) -> Requests:

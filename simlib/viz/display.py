@@ -2,6 +2,7 @@
 
 import base64
 import io
+from collections.abc import Iterable
 from typing import Any
 
 from matplotlib.figure import Figure
@@ -10,9 +11,9 @@ _DOTS_PER_INCH = 125
 _SCREEN_PIXELS_PER_INCH = 100
 
 
-def png(figure: Figure) -> bytes:
+def png(figure: Figure, dots_per_inch: int = _DOTS_PER_INCH) -> bytes:
     buffer = io.BytesIO()
-    figure.savefig(buffer, format="png", dpi=_DOTS_PER_INCH, metadata={"Software": None})
+    figure.savefig(buffer, format="png", dpi=dots_per_inch, metadata={"Software": None})
     return buffer.getvalue()
 
 
@@ -41,3 +42,16 @@ def show(figure: Figure, alt: str, *, name: str | None = None) -> None:
     The course keeps a copy of each figure with a `name` in its figures folder.
     """
     publish(png(figure), screen_width(figure), alt, name)
+
+
+def animate(frames: Iterable[Figure], alt: str, *, name: str | None = None) -> None:
+    """Display figures of one size in a loop, as an animated PNG that rests on the last."""
+    from PIL import Image
+
+    pictures, width = [], 0
+    for frame in frames:
+        pictures.append(Image.open(io.BytesIO(png(frame, _SCREEN_PIXELS_PER_INCH))).convert("RGB"))
+        width = screen_width(frame)
+    buffer, durations = io.BytesIO(), [700] * (len(pictures) - 1) + [2500]
+    pictures[0].save(buffer, "PNG", save_all=True, append_images=pictures[1:], duration=durations)
+    publish(buffer.getvalue(), width, alt, name)

@@ -26,6 +26,10 @@ COLOURS = MappingProxyType(
         "ConstantTemperatureAnnealing": _TEAL,
         "ConfidenceAnnealing": _SAND,
         "PerturbationAnnealing": _PURPLE,
+        "Compass": "#CC3311",
+        "AHA": "#0077BB",
+        "ISC": "#117733",
+        "AnnealThenSelect": "#6699CC",
         "baseline": "#777777",
         "plain": _SLATE,
         "highlight": _WINE,
@@ -34,7 +38,7 @@ COLOURS = MappingProxyType(
 """Each method's colour, by its class name, and the colours of a few recurring roles."""
 
 STYLE: dict[Any, Any] = {
-    "axes.formatter.min_exponent": 6,
+    "axes.formatter.min_exponent": 7,
     "axes.grid": True,
     "axes.axisbelow": True,
     "axes.prop_cycle": cycler(color=CYCLE),

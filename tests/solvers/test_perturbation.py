@@ -52,9 +52,9 @@ def test_a_replay_uses_the_paths_of_the_latest_simulation():
     assert made == used
 
 
-def test_paths_that_always_stay_similar_do_not_make_an_endless_run():
+def test_paths_that_always_stay_similar_still_spend_the_budget():
     result = solve(toy(lambda x: True), PerturbationAnnealing(), 200, seed=1)
-    assert (result.x, result.observations, result.stop_reason) == ((4,), 5, "finished")
+    assert (result.x, result.observations, result.stop_reason) == ((4,), 200, "budget")
 
 
 @pytest.mark.parametrize(
@@ -124,3 +124,8 @@ def test_the_rivals_descend_a_bowl_and_stay_inside_the_box(rival):
 
     problem = Problem(tilted, Integers([0, 0, 2], [9, 9, 2]))
     assert solve(problem, rival, 2000, seed=1).x == (3, 9, 2)
+
+
+def test_a_budget_that_ends_before_the_iterations_still_cools_the_walk():
+    *_, last = steps(Problem(simulate, Integers(0, 9)), PerturbationAnnealing(iterations=1000), 200)
+    assert last.details["temperature"] == pytest.approx(0.01)

@@ -88,6 +88,13 @@ def test_kn_drops_each_system_at_the_stage_that_the_textbook_does(sds, n0, commo
     assert textbook_kn(streams, 0.6, 0.1, n0) == (result.x, list(map(len, streams)))
 
 
+def test_kn_still_matches_the_textbook_with_many_systems():
+    problem, recorder = recorded(normal_systems(np.linspace(0, 4, 70), maximize=True))
+    result = solve(problem, KN(delta=0.5, n0=10), seed=1)
+    streams = [recorder.at(x) for x in problem.space.values]
+    assert textbook_kn(streams, 0.5, 0.05, 10) == (result.x, list(map(len, streams)))
+
+
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_noisy_exact_ties_end(procedure):
     coins = Problem(lambda x, rng: rng.integers(2), Choices("abc"))
@@ -206,7 +213,7 @@ def test_random_search_finds_what_the_smallest_of_n_uniforms_should():
         (lambda: OCBA(increment=0), "increment"),
         (lambda: ScreenAndSelect(delta=1, earlier={1: [math.nan]}), r"earlier\[1\]"),
         (lambda: solve(ten_systems(), ScreenAndSelect(delta=1, earlier={11: []})), "earlier"),
-        (lambda: solve(slippage(2001, 1), KN(delta=1)), "at most 2,000"),
+        (lambda: solve(slippage(10_001, 1), KN(delta=1)), "at most 10,000"),
     ],
 )
 def test_bad_settings_are_named(make, words):

@@ -1,0 +1,228 @@
+"""Integer vectors under bounds and linear constraints."""
+
+import itertools
+import math
+import reprlib
+from collections.abc import Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simlib.core import checks, lattice
+from simlib.core.region import Region
+from simlib.core.spaces import MOST_LISTED, Box, Point
+
+# Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.
+ENDLESS = 10**14
+_REJECTION_BATCHES = (4, 32, 256, 2048)
+
+
+class Integers(Box):
+    """Integer vectors with `lower <= x <= upper` and `A @ x <= b`. `x` is a tuple of ints.
+
+    A bound may be infinite. Write an equality as two rows, one the negative of the other. With
+    `names`, a simulator can also write `x.nurses` or `x["nurses"]`.
+    """
+
+    def __init__(
+        self,
+        lower: ArrayLike,
+        upper: ArrayLike,
+        A: ArrayLike | None = None,
+        b: ArrayLike | None = None,
+        *,
+        names: Sequence[str] | None = None,
+    ) -> None:
+        super().__init__(_bounds("lower", lower, -1), _bounds("upper", upper, 1), names)
+        self.lower, self.upper = self.lower.astype(np.int64), self.upper.astype(np.int64)
+        if (A is None) != (b is None):
+            raise ValueError("A and b must be given together")
+        variables = len(self.lower)
+        self.A = np.empty((0, variables)) if A is None else checks.number_array("A", A, 2)
+        self.b = np.empty(0) if b is None else checks.number_array("b", b)
+        if self.A.shape != (len(self.b), variables):
+            raise ValueError(
+                f"A must have a row for each of the {len(self.b)} entries of b and a column for "
+                f"each of the {variables} variables, but its shape is {self.A.shape}"
+            )
+        if len(self.b):
+            self._close_bounds()
+        self.bounded = bool(self.lower.min() > -ENDLESS and self.upper.max() < ENDLESS)
+        self._widths = (self.upper - self.lower + 1).tolist()
+        if self.size == 0 or (self.size is None and not self.contains(self._anchor)):
+            raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
+
+    @cached_property
+    def size(self) -> int | None:
+        if not len(self.b):
+            return int(math.prod(self._widths)) if self.bounded else None
+        return None if self._feasible_ranks is None else len(self._feasible_ranks)
+
+    def contains(self, point: ArrayLike) -> bool:
+        return super().contains(point) and bool(self._satisfied(np.asarray(point)))
+
+    def start(self, rng: np.random.Generator) -> tuple[int, ...]:
+        return self.sample(rng) if self.bounded else tuple(self._anchor.tolist())
+
+    def sample(self, rng: np.random.Generator) -> tuple[int, ...]:
+        """A uniformly random point; only nearly uniform in a large space that is mostly cut off."""
+        if not self.bounded:
+            raise ValueError(f"space {self!r} is unbounded, so it has no random point")
+        if len(self.b) and self._feasible_ranks is not None:
+            rank = self._feasible_ranks[int(rng.random() * len(self._feasible_ranks))]
+            return tuple(self._unranked(np.array([rank]))[0].tolist())
+        for batch in () if self.has_equalities else _REJECTION_BATCHES:
+            shape = (batch, len(self.lower))
+            drawn = rng.integers(self.lower, self.upper, size=shape, endpoint=True)
+            for vector in drawn[self._satisfied(drawn)]:
+                return tuple(vector.tolist())
+        [point] = self.region(self._anchor).walk(1, 20 * len(self.lower), rng)
+        return tuple(point if self.contains(point) else self._anchor.tolist())
+
+    def point(self, x: Any, name: str = "x") -> tuple[int, ...]:
+        return tuple(_whole(name, self._feasible_vector(x, name)).astype(np.int64).tolist())
+
+    def points(self) -> Sequence[Point]:
+        if self._feasible_ranks is None:
+            return super().points()
+        return [tuple(vector) for vector in self._unranked(self._feasible_ranks).tolist()]
+
+    def region(self, centre: ArrayLike, lower: Any = None, upper: Any = None) -> Region:
+        """The space, or its part between narrower bounds, as seen from a feasible point."""
+        centre = np.asarray(centre, dtype=np.int64)
+        lower, upper = (
+            self.lower if lower is None else lower,
+            self.upper if upper is None else upper,
+        )
+        return Region(centre, lower, upper, self.A, self.b - self.A @ centre, self.axes)
+
+    def steps_from(self, point: Point, moves: np.ndarray) -> list[Point]:
+        """The feasible points that one of `moves`, or its reverse, leads to."""
+        vectors = np.vstack([point + moves, point - moves])
+        inside = ((self.lower <= vectors) & (vectors <= self.upper)).all(axis=1)
+        return [tuple(vector) for vector in vectors[inside & self._satisfied(vectors)].tolist()]
+
+    @cached_property
+    def axes(self) -> np.ndarray:
+        """Unit steps; under equalities, which forbid those, the short moves that keep them."""
+        variables = len(self.lower)
+        free = np.eye(variables, dtype=np.int64)[self.lower < self.upper]
+        if not self._equalities:
+            return free
+        linked = np.array([any(column) for column in zip(*self._equalities, strict=True)])
+        if linked.sum() > lattice.MOST_LINKED_VARIABLES:
+            limit = lattice.MOST_LINKED_VARIABLES
+            raise ValueError(f"equalities in A may link at most {limit} variables")
+        moves = [*free[~free[:, linked].any(axis=1)], *lattice.exchanges(self._equalities)]
+        is_plain_budget = len(self._equalities) == 1 and max(map(abs, self._equalities[0])) == 1
+        if not is_plain_budget:
+            rows = [list(itertools.compress(row, linked)) for row in self._equalities]
+            basis = [
+                short @ np.eye(variables, dtype=int)[linked] for short in lattice.null_basis(rows)
+            ]
+            pairs = itertools.combinations(basis, 2)
+            moves += [*basis, *(one + sign * other for one, other in pairs for sign in (1, -1))]
+        return lattice.distinct(moves, variables)
+
+    @cached_property
+    def neighbour_moves(self) -> np.ndarray:
+        """The `axes`, and the exchanges that slide along a constraint such as a budget."""
+        moves = list(self.axes)
+        for row in self.A:
+            if np.count_nonzero(row) <= lattice.MOST_LINKED_VARIABLES:
+                moves += lattice.exchanges([*self._equalities, lattice.whole_row(row)])
+        return lattice.distinct(moves, len(self.lower))
+
+    @property
+    def has_equalities(self) -> bool:
+        return bool(self._equalities)
+
+    @cached_property
+    def _equalities(self) -> list[list[int]]:
+        """The rows, in whole numbers, whose total is the same at every feasible point."""
+        free, found = self.lower < self.upper, []
+        for row, limit in zip(self.A, self.b, strict=True):
+            whole = lattice.whole_row(row * free)
+            if any(whole) and whole not in found and [-entry for entry in whole] not in found:
+                # Totals of integer points differ by multiples of this.
+                spacing = np.abs(row * free).max() / max(map(abs, whole))
+                if limit - lattice.least(row, self.A, self.b, *self._real_bounds) < 0.999 * spacing:
+                    found.append(whole)
+        return found
+
+    @property
+    def _real_bounds(self) -> tuple[np.ndarray, np.ndarray]:
+        lower = np.where(self.lower == -ENDLESS, -np.inf, self.lower)
+        return lower, np.where(self.upper == ENDLESS, np.inf, self.upper)
+
+    def _close_bounds(self) -> None:
+        """Replace an infinite bound by the finite one that the constraints imply, if any."""
+        for sign, bounds in ((1, self.lower), (-1, self.upper)):
+            for axis in np.flatnonzero(np.abs(bounds) == ENDLESS):
+                direction = sign * (np.arange(len(bounds)) == axis)
+                end = lattice.least(direction, self.A, self.b, *self._real_bounds)
+                if end > -ENDLESS:
+                    bounds[axis] = sign * math.ceil(end - 1e-6)
+        if (self.lower > self.upper).any():
+            raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
+
+    @cached_property
+    def _anchor(self) -> np.ndarray:
+        """A feasible point near the middle of the finite ranges, and near zero in the others."""
+        finite = (self.lower > -ENDLESS) & (self.upper < ENDLESS)
+        target = np.where(
+            finite, (self.lower + self.upper) // 2, np.clip(0, self.lower, self.upper)
+        )
+        if self.contains(target):
+            return np.asarray(target)
+        return lattice.nearest_feasible(self.A, self.b, *self._real_bounds, target)
+
+    def _satisfied(self, vectors: np.ndarray) -> np.ndarray:
+        # The allowance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
+        allowance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
+        return np.asarray((vectors @ self.A.T <= self.b + allowance).all(axis=-1))
+
+    def _unranked(self, ranks: np.ndarray) -> np.ndarray:
+        """The vectors at these positions in the box's dictionary order."""
+        vectors = np.empty((len(ranks), len(self.lower)), dtype=np.int64)
+        for axis in reversed(range(len(self.lower))):
+            ranks, vectors[:, axis] = np.divmod(ranks, self._widths[axis])
+        return np.asarray(vectors + self.lower)
+
+    @cached_property
+    def _feasible_ranks(self) -> np.ndarray | None:
+        count = math.prod(self._widths)
+        if count > MOST_LISTED:
+            return None
+        blocks = np.array_split(np.arange(count), 1 + count // 20_000)
+        return np.concatenate([ranks[self._satisfied(self._unranked(ranks))] for ranks in blocks])
+
+    def __repr__(self) -> str:
+        lower, upper = (
+            reprlib.repr([end * math.inf if abs(end) == ENDLESS else end for end in ends.tolist()])
+            for ends in (self.lower, self.upper)
+        )
+        return f"Integers({lower}, {upper}{', A @ x <= b' if len(self.b) else ''})"
+
+
+def _bounds(name: str, values: Any, outward: int) -> np.ndarray:
+    """Whole bounds, with ENDLESS for an infinite one."""
+    try:
+        array = np.asarray(values)
+    except ValueError:
+        return checks.number_array(name, values)
+    endless = array == outward * math.inf if array.dtype.kind == "f" else False
+    array = _whole(
+        name, checks.number_array(name, np.where(endless, 0, array) if np.any(endless) else values)
+    )
+    if (np.abs(array) >= ENDLESS).any():
+        raise ValueError(f"{name} must be infinite, or below {ENDLESS:.0e} in size, not {values!r}")
+    return np.where(endless, outward * ENDLESS, array)
+
+
+def _whole(name: str, array: np.ndarray) -> np.ndarray:
+    if (array != np.round(array)).any():
+        raise ValueError(f"{name} must hold whole numbers, not {array.tolist()}")
+    return array

@@ -1,0 +1,98 @@
+"""A bounded convex set of integer points, and a random walk inside it."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from simlib.core import lattice
+from simlib.core.spaces import Point
+
+
+@dataclass(frozen=True, eq=False)
+class Region:
+    """The integer x with `lower <= x <= upper` and `A @ (x − centre) <= b`.
+
+    `centre` is one of them; measuring from it keeps the arithmetic exact far from the origin.
+    The rows of `axes` are the directions in which a walk may move.
+    """
+
+    centre: np.ndarray
+    lower: np.ndarray
+    upper: np.ndarray
+    A: np.ndarray
+    b: np.ndarray
+    axes: np.ndarray
+
+    def contains(self, points: ArrayLike) -> np.ndarray:
+        """Whether a point, or each row of points, is inside."""
+        x = np.asarray(points)
+        in_box = ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
+        return np.asarray(in_box & ((x - self.centre) @ self.A.T <= self.b + 1e-9).all(axis=-1))
+
+    def cut(self, A: np.ndarray, b: np.ndarray) -> "Region":
+        """This region with further constraints A @ (x − centre) <= b."""
+        rows, limits = np.vstack([self.A, A]), np.concatenate([self.b, b])
+        return Region(self.centre, self.lower, self.upper, rows, limits, self.axes)
+
+    @cached_property
+    def faces(self) -> tuple[np.ndarray, np.ndarray]:
+        """The constraints and the bounds together, as rows and limits measured from the centre."""
+        eye = np.eye(len(self.centre))
+        limits = np.concatenate([self.b, self.upper - self.centre, self.centre - self.lower])
+        return np.vstack([self.A, eye, -eye]), limits
+
+    @cached_property
+    def tight_box(self) -> tuple[np.ndarray, np.ndarray]:
+        """The smallest box around the region."""
+        if not len(self.b):
+            return self.lower, self.upper
+        region = (self.A, self.b, self.lower - self.centre, self.upper - self.centre)
+        low, high = (
+            np.ceil(
+                [lattice.least(sign * axis, *region) - 1e-6 for axis in np.eye(len(self.centre))]
+            )
+            for sign in (1, -1)
+        )
+        return self.centre + low.astype(np.int64), self.centre - high.astype(np.int64)
+
+    def chord(self, x: np.ndarray, direction: np.ndarray) -> range:
+        """The whole numbers t for which x + t · direction is inside."""
+        rows, limits = self.faces
+        return _chord(rows @ direction, limits - rows @ (x - self.centre))
+
+    def walk(self, count: int, steps: int, rng: np.random.Generator) -> list[Point]:
+        """Every `steps`-th of a walk from the centre, which jumps uniformly along a random axis.
+
+        A jump is as likely as its reverse, so the walk tends to the uniform law on the points
+        that it can reach.
+        """
+        rows, limits = self.faces
+        all_rates = self.axes.astype(float) @ rows.T
+        if _hemmed_in(all_rates, limits):
+            return [tuple(self.centre.tolist())] * count
+        x, slack, points = self.centre.copy(), limits.copy(), []
+        for draws in rng.random((count, steps, 2)).tolist():
+            for which, where in draws:
+                axis = int(which * len(all_rates))
+                chord = _chord(rates := all_rates[axis], slack)
+                if jump := chord[int(where * len(chord))]:
+                    x += jump * self.axes[axis]
+                    slack -= jump * rates
+            points.append(tuple(x.tolist()))
+        return points
+
+
+def _hemmed_in(all_rates: np.ndarray, slack: np.ndarray) -> bool:
+    """Whether one step along any axis, either way, would leave the region."""
+    room = slack + 1e-9
+    return bool(((all_rates > room).any(axis=1) & (-all_rates > room).any(axis=1)).all())
+
+
+def _chord(rates: np.ndarray, slack: np.ndarray) -> range:
+    # Rounding leaves a rate of 1e-17 along a face such as 0.1 x + 0.3 y <= 1, and a slack too.
+    urgency = rates / (np.abs(slack) + 1e-9)
+    back, forth = 1 / float(urgency.min()), 1 / float(urgency.max())
+    return range(math.ceil(back * (1 + 1e-15)), math.floor(forth * (1 + 1e-15)) + 1)

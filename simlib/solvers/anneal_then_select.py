@@ -1,0 +1,75 @@
+"""Annealing draws up a shortlist, and KN decides."""
+
+import math
+import statistics
+from dataclasses import dataclass
+
+from simlib.core import checks
+from simlib.core.problem import Problem
+from simlib.core.solver import Requests, Search, Solver
+from simlib.core.spaces import Point
+from simlib.solvers.annealing import Annealing
+from simlib.solvers.kn import KN
+from simlib.solvers.phases import new_phase, run_phase, select_among
+from simlib.solvers.selection import IndifferenceZone
+
+_DEFAULT_SEARCH_BUDGET = 5000
+
+
+@dataclass(frozen=True, kw_only=True)
+class AnnealThenSelect(IndifferenceZone):
+    """Search first, then run `KN` on the most promising points, with fresh observations.
+
+    The search's observations made those points look good, so KN is not shown them. Its guarantee
+    then holds exactly, but for the shortlist only: the best of all may not be on it. The MATLAB
+    study of the first lessons proposes this, and does not try it.
+
+    Args:
+        delta, alpha, n0: As for `KN`.
+        shortlist: How many points go forward: those with the best mean plus standard error.
+        search_budget: Observations for the search: by default half of the budget, or 5,000 if
+            there is none.
+        annealer: The search. Any solver will do that does not replay.
+    """
+
+    shortlist: int = 10
+    search_budget: int | None = None
+    annealer: Solver = Annealing()  # noqa: RUF009 (it is frozen)
+
+    def __post_init__(self) -> None:
+        super().__post_init__()
+        self._store(shortlist=checks.whole_number("shortlist", self.shortlist))
+        if self.search_budget is not None:
+            self._store(search_budget=checks.whole_number("search_budget", self.search_budget))
+        if not isinstance(self.annealer, Solver) or self.annealer.reuses_paths:
+            raise TypeError(
+                f"annealer must be a solver that does not replay, not {self.annealer!r}"
+            )
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        return Annealing.objection(problem)
+
+    def check(self, problem: Problem) -> None:
+        super().check(problem)
+        self.annealer.check(problem)
+
+    def guarantee(self) -> str:
+        return "within the shortlist only, " + super().guarantee()
+
+    def search(self, search: Search) -> Requests:
+        half = _DEFAULT_SEARCH_BUDGET if search.remaining == math.inf else search.remaining // 2
+        exploring = new_phase(search, self.search_budget or half, search.x0)
+        yield from run_phase(search, self.annealer, exploring, "search")
+        if search.recommendation is None:
+            raise ValueError("budget, or search_budget, leaves the annealer too little for a step")
+        kn = KN(delta=self.delta, alpha=self.alpha, n0=self.n0)
+        yield from select_among(search, kn, self._most_promising(search))
+
+    def _most_promising(self, search: Search) -> list[Point]:
+        tallies = search.tallies
+        variances = [tally.variance for tally in tallies.values() if tally.count > 1]
+        typical = statistics.fmean(variances) if variances else 0.0
+        # Without the standard error, the list would fill with points seen once, and luckily.
+        score = {p: t.mean + math.sqrt(typical / t.count) for p, t in tallies.items() if t.count}
+        return sorted(score, key=score.__getitem__)[: self.shortlist]

@@ -1,0 +1,62 @@
+"""What a locally convergent search knows of its lattice: where it has been, and may go."""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from simlib.core.integers import ENDLESS, Integers
+from simlib.core.region import Region
+from simlib.core.spaces import Point
+from simlib.solvers.estimation import Known
+from simlib.solvers.regions import REGIONS, HalfSpaces, UsersRegion
+
+_FIRST_REACH = 10
+
+
+class Ground:
+    """The visited points, the rule that makes a region of them, and a finite box to sample in.
+
+    On an endless side, that box reaches beyond the farthest visited point by ten, or by the
+    distance that the incumbent has travelled if that is more.
+    """
+
+    def __init__(self, space: Integers, start: Point, region: str | HalfSpaces) -> None:
+        self.space, self._start = space, start
+        self._rule = UsersRegion(region) if callable(region) else REGIONS[region]()
+        self._visited: list[Point] = []
+        self._seen: set[Point] = set()
+        self._lowest = self._highest = np.array(start)
+        self.neighbours = lru_cache(maxsize=4)(self._neighbours)
+
+    def visit(self, points: Iterable[Point]) -> None:
+        for point in points:
+            if point not in self._seen:
+                self._seen.add(point)
+                self._visited.append(point)
+                self._rule.visit(point)
+                if not self.space.bounded:
+                    self._lowest = np.minimum(self._lowest, point)
+                    self._highest = np.maximum(self._highest, point)
+
+    def has_visited(self, point: Point) -> bool:
+        return point in self._seen
+
+    def region(self, incumbent: Point, prune: bool) -> Region:
+        space = self.space
+        if space.bounded:
+            return self._rule.narrow(space.region(incumbent), prune)
+        reach = np.maximum(_FIRST_REACH, np.abs(np.subtract(incumbent, self._start)))
+        lower = np.where(space.lower == -ENDLESS, self._lowest - reach, space.lower)
+        upper = np.where(space.upper == ENDLESS, self._highest + reach, space.upper)
+        box = np.maximum(lower, space.lower), np.minimum(upper, space.upper)
+        return self._rule.narrow(space.region(incumbent, *box), prune)
+
+    def known(self, incumbent: Point) -> Known:
+        def visited_neighbours() -> list[Point]:
+            return [point for point in self.neighbours(incumbent) if point in self._seen]
+
+        return Known(self._start, incumbent, self._visited, self._rule.active, visited_neighbours)
+
+    def _neighbours(self, point: Point) -> list[Point]:
+        return self.space.steps_from(point, self.space.neighbour_moves)

@@ -1,0 +1,122 @@
+"""Global search, local search, clean-up: the plan of Industrial Strength COMPASS."""
+
+import copy
+from dataclasses import dataclass
+from typing import ClassVar
+
+from simlib.core import checks
+from simlib.core.problem import Problem
+from simlib.core.solver import Requests, Search, Solver
+from simlib.core.spaces import Point
+from simlib.solvers.lcrs import LCRS, Compass
+from simlib.solvers.niching import NichingGA
+from simlib.solvers.ocba import OCBA
+from simlib.solvers.phases import new_phase, run_phase, select_among
+from simlib.solvers.screen_and_select import ScreenAndSelect
+
+_SMALLEST_BUDGET = 100
+_FINALISTS_A_NICHE = 3
+
+
+@dataclass(frozen=True, kw_only=True)
+class ISC(Solver):
+    """A niching genetic algorithm, a local search from each good niche, and a final selection.
+
+    The three phases are those of Xu, Nelson and Hong (2010). The genetic operators are our own,
+    and phases end by shares of the budget where theirs end by statistical rules. The selection
+    uses fresh observations.
+
+    Args:
+        delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the local
+            optima that were found. Otherwise `OCBA` spends the rest of the budget on them and
+            on the two closest rivals of each.
+        alpha: For `ScreenAndSelect`.
+        niches: The most local searches.
+        population: The genetic algorithm's size; smaller if the budget is.
+        replications: Observations of each point that it makes.
+        radius: Of a niche, as a share of the variables' ranges (root mean square).
+        shares: Of the budget, for the global phase and for the local searches together.
+        local: The local search.
+    """
+
+    needs_independence: ClassVar[bool] = True
+
+    delta: float | None = None
+    alpha: float = 0.05
+    niches: int = 5
+    population: int = 40
+    replications: int = 5
+    radius: float = 0.1
+    shares: tuple[float, float] = (0.35, 0.45)
+    local: LCRS = Compass()  # noqa: RUF009 (it is frozen)
+
+    def __post_init__(self) -> None:
+        for name, least in (("niches", 1), ("population", 2), ("replications", 1)):
+            self._store(**{name: checks.whole_number(name, getattr(self, name), least)})
+        self._store(radius=checks.between("radius", self.radius, 0, 1))
+        shares = checks.number_array("shares", self.shares)
+        if len(shares) != 2 or shares.min() <= 0 or shares.sum() >= 1:
+            raise ValueError(
+                f"shares must be two positive numbers that sum to less than 1: {shares}"
+            )
+        if not isinstance(self.local, LCRS):
+            raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
+        ScreenAndSelect(delta=1 if self.delta is None else self.delta, alpha=self.alpha)
+
+    @classmethod
+    def objection(cls, problem: Problem) -> str | None:
+        unbounded = (
+            None if problem.space.bounded else "searches globally, so it needs finite bounds"
+        )
+        return LCRS.objection(problem) or unbounded
+
+    def guarantee(self) -> str | None:
+        if self.delta is None:
+            return None
+        promise = ScreenAndSelect(delta=self.delta, alpha=self.alpha).guarantee()
+        return f"among the local optima found, {promise}"
+
+    def search(self, search: Search) -> Requests:
+        budget = search.remaining
+        allowance = int(self.shares[0] * budget)
+        if budget < _SMALLEST_BUDGET or allowance < 2 * self.replications:
+            raise ValueError(
+                f"budget is too small: ISC needs {_SMALLEST_BUDGET} observations, and two points' "
+                "replications within its global share"
+            )
+        # At least five generations, if the budget allows even a small population.
+        population = max(2, min(self.population, allowance // (5 * self.replications)))
+        exploring = new_phase(search, allowance, search.x0)
+        genetic = NichingGA(population, self.replications, self.radius)
+        yield from run_phase(search, genetic, exploring, "global")
+
+        assert exploring.recommendation is not None
+        niches = exploring.recommendation[2]["niches"][: min(self.niches, population)]
+        finalists = _FINALISTS_A_NICHE if self.delta is None else 1
+        local_budget, optima = int(self.shares[1] * budget), []
+        for index, niche in enumerate(niches):
+            share = local_budget // (len(niches) - index)
+            descent = new_phase(search, share, x0=niche[0])
+            descent.tallies.update({point: copy.copy(exploring.tallies[point]) for point in niche})
+            yield from run_phase(
+                search, self.local, descent, f"local {index + 1}", speaks=not index
+            )
+            local_budget -= share - int(descent.remaining)
+            optima += _leaders(descent)[:finalists] or [niche[0]]
+
+        optima = list(dict.fromkeys(optima))
+        if self.delta is None:
+            first_stage = max(2, min(1000, int(search.remaining) // (4 * len(optima))))
+            yield from select_among(search, OCBA(n0=first_stage), optima)
+        else:
+            yield from select_among(
+                search, ScreenAndSelect(delta=self.delta, alpha=self.alpha), optima
+            )
+
+
+def _leaders(descent: Search) -> list[Point]:
+    """A local search's incumbent and closest rivals: it may have had too little to part them."""
+    if descent.recommendation is None:
+        return []
+    incumbent, _, details = descent.recommendation
+    return sorted(details.get("estimated", [incumbent]), key=lambda p: descent.tallies[p].mean)

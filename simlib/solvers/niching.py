@@ -1,0 +1,71 @@
+"""ISC's global phase: a genetic algorithm that keeps several regions alive at once."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from simlib.core.integers import Integers
+from simlib.core.solver import Requests, Search, Solver
+from simlib.core.spaces import Point
+from simlib.solvers.selection import simulate_and_pool
+
+
+@dataclass(frozen=True)
+class NichingGA(Solver):
+    """Each generation's details hold its `niches`: lists of points, the best first in each."""
+
+    population: int
+    replications: int
+    radius: float
+
+    def search(self, search: Search) -> Requests:
+        space, rng, tallies = search.space, search.rng, search.tallies
+        assert isinstance(space, Integers)
+        newcomers = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
+        members: list[Point] = []
+        while True:
+            yield from simulate_and_pool(search, list(dict.fromkeys(newcomers)), self.replications)
+            ranked = sorted(dict.fromkeys(members + newcomers), key=lambda p: tallies[p].mean)
+            niches = _niches(ranked, space, self.radius)
+            search.recommend(ranked[0], tallies[ranked[0]], niches=niches)
+            # Sharing: a point's rank counts against it once for each better point in its niche.
+            rank = {point: place for place, point in enumerate(ranked)}
+            shared = {p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)}
+            members = sorted(ranked, key=shared.__getitem__)[: self.population]
+            children = [self._child(members, space, rng) for _ in range(self.population)]
+            # The leading centres are simulated again, so that a lucky one cannot hold its place.
+            newcomers = [niche[0] for niche in niches[: self.population // 4]] + children
+
+    def _child(self, members: Sequence[Point], space: Integers, rng: np.random.Generator) -> Point:
+        parent = np.array(members[int(rng.integers(len(members), size=2).min())])
+        # Mating with the nearest of a few keeps crossover from landing between the niches.
+        suitors = np.array([members[i] for i in rng.integers(len(members), size=5).tolist()])
+        mate = suitors[_distances(suitors, parent, space).argmin()]
+        child = np.rint(parent + rng.random() * (mate - parent)).astype(np.int64)
+        child = child if space.contains(child) else parent
+        if len(space.axes):
+            # Half the mutations go anywhere along an axis, and half a short way.
+            axis = space.axes[rng.integers(len(space.axes))]
+            chord = space.region(child).chord(child, axis)
+            jump = chord[rng.integers(len(chord))]
+            if rng.random() < 0.5:
+                jump = int(np.sign(jump) * np.ceil(abs(jump) * self.radius * rng.random()))
+            child = child + jump * axis if space.contains(child + jump * axis) else child
+        return tuple(child.tolist())
+
+
+def _niches(ranked: Sequence[Point], space: Integers, radius: float) -> list[list[Point]]:
+    """The best point claims all within `radius` of it, then the best of the rest, and so on."""
+    vectors, free, niches = np.array(ranked), np.ones(len(ranked), dtype=bool), []
+    while free.any():
+        claimed = free & (_distances(vectors, vectors[free.argmax()], space) <= radius)
+        niches.append([ranked[index] for index in np.flatnonzero(claimed).tolist()])
+        free &= ~claimed
+    return niches
+
+
+def _distances(vectors: np.ndarray, point: np.ndarray, space: Integers) -> np.ndarray:
+    """Root-mean-square differences, each as a share of its variable's range."""
+    shares = (vectors - point) / np.maximum(1, space.upper - space.lower)
+    return np.asarray(np.sqrt((shares**2).mean(axis=1)))

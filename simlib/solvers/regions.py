@@ -1,0 +1,143 @@
+"""Where a locally convergent search looks next, given the incumbent and the visited points."""
+
+import bisect
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simlib.core.region import Region
+from simlib.core.spaces import Point
+
+HalfSpaces = Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
+
+
+class RegionRule:
+    """Remembers the visited points, and narrows the feasible region around an incumbent.
+
+    Attributes:
+        active: The visited points that may shape the region.
+    """
+
+    def __init__(self) -> None:
+        self.visited: list[Point] = []
+        self.active: list[Point] = []
+
+    def visit(self, point: Point) -> None:
+        self.visited.append(point)
+        self.active.append(point)
+
+    def narrow(self, feasible: Region, prune: bool) -> Region:
+        raise NotImplementedError
+
+
+class PromisingArea(RegionRule):
+    """COMPASS's region: the points at least as close to the incumbent as to any visited point."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._pruned_within: list[list[int]] | None = None
+        self._pruned_at = 0
+
+    def narrow(self, feasible: Region, prune: bool) -> Region:
+        # A half-space that was redundant may matter again around a new incumbent, or in a new box.
+        setting = [feasible.centre.tolist(), feasible.lower.tolist(), feasible.upper.tolist()]
+        shaping = self.active if setting == self._pruned_within else self.visited
+        shaping = [point for point in shaping if list(point) != setting[0]]
+        offsets = np.reshape(shaping, (-1, len(feasible.centre))) - feasible.centre.astype(float)
+        if prune and (setting, len(self.visited)) != (self._pruned_within, self._pruned_at):
+            kept = needed_bisectors(offsets, feasible)
+            self.active, offsets = [shaping[index] for index in kept], offsets[kept]
+            self._pruned_within, self._pruned_at = setting, len(self.visited)
+        return feasible.cut(offsets, (offsets**2).sum(axis=1) / 2)
+
+
+def needed_bisectors(offsets: np.ndarray, feasible: Region) -> list[int]:
+    """Which of the half-spaces y @ x <= y @ y / 2, one for each row y, really cut the region.
+
+    One is redundant if a linear program, maximizing y @ x under the other constraints, cannot
+    break it. By duality that is so exactly when it is a non-negative combination of the others,
+    and non-negative least squares settles that far faster than a general solver starts up.
+    """
+    from scipy.optimize import nnls
+
+    if not len(offsets):
+        return []
+    squares = (offsets**2).sum(axis=1)
+    # Limits are measured in units of the nearest point's distance, to balance the columns.
+    unit = np.sqrt(squares.min())
+    rows, limits = feasible.faces
+    fixed = np.vstack([np.column_stack([rows, limits / unit]), np.eye(rows.shape[1] + 1)[-1]])
+    fixed = _normalised(fixed[fixed.any(axis=1)])
+    own = _normalised(np.column_stack([offsets, squares / 2 / unit]))
+
+    def implied(index: int, others: Sequence[int]) -> bool:
+        try:
+            return bool(nnls(np.vstack([own[others], fixed]).T, own[index])[1] < 1e-12)
+        except RuntimeError:  # undecided; keeping a half-space is always safe
+            return False
+
+    def shows_at_its_midpoint(index: int, others: Sequence[int]) -> bool:
+        return bool((offsets[others] @ offsets[index] < squares[others]).all())
+
+    # Nearest first: those few imply most of the rest, so the programs stay small.
+    kept: list[int] = []
+    for index in np.argsort(squares, kind="stable").tolist():
+        if shows_at_its_midpoint(index, kept) or not implied(index, kept):
+            kept.append(index)
+    for index in kept[::-1]:
+        others = [other for other in kept if other != index]
+        if not shows_at_its_midpoint(index, others) and implied(index, others):
+            kept = others
+    return kept
+
+
+def _normalised(rows: np.ndarray) -> np.ndarray:
+    return np.asarray(rows / np.linalg.norm(rows, axis=1, keepdims=True))
+
+
+class Hyperbox(RegionRule):
+    """AHA's region: along each axis, out to the nearest visited coordinate on either side."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._seen: list[list[int]] = []
+
+    def visit(self, point: Point) -> None:
+        self._seen = self._seen or [[] for _ in point]
+        for seen, value in zip(self._seen, point, strict=True):
+            place = bisect.bisect_left(seen, value)
+            if place == len(seen) or seen[place] != value:
+                seen.insert(place, value)
+
+    def narrow(self, feasible: Region, prune: bool) -> Region:
+        lower, upper = feasible.lower.tolist(), feasible.upper.tolist()
+        for axis, (seen, value) in enumerate(
+            zip(self._seen, feasible.centre.tolist(), strict=True)
+        ):
+            place = bisect.bisect_left(seen, value)  # the incumbent's own coordinate
+            if place:
+                lower[axis] = seen[place - 1]
+            if place + 1 < len(seen):
+                upper[axis] = seen[place + 1]
+        return replace(feasible, lower=np.array(lower), upper=np.array(upper))
+
+
+class UsersRegion(RegionRule):
+    """A function from the incumbent and the visited points to constraints A @ x <= b."""
+
+    def __init__(self, half_spaces: HalfSpaces) -> None:
+        super().__init__()
+        self._half_spaces = half_spaces
+
+    def narrow(self, feasible: Region, prune: bool) -> Region:
+        A, b = self._half_spaces(feasible.centre.copy(), np.array(self.visited))
+        rows = np.reshape(np.asarray(A, dtype=float), (-1, len(feasible.centre)))
+        region = feasible.cut(rows, np.ravel(b) - rows @ feasible.centre)
+        if not region.contains(feasible.centre):
+            raise ValueError("region must return constraints that the incumbent satisfies")
+        return region
+
+
+REGIONS: dict[str, type[RegionRule]] = {"promising_area": PromisingArea, "hyperbox": Hyperbox}
