@@ -27,21 +27,23 @@ class AnnealThenSelect(IndifferenceZone):
     Args:
         delta, alpha, n0: As for `KN`.
         shortlist: How many points go forward: those with the best mean plus standard error.
+            Fewer, if the budget cannot give each its first `n0` observations.
         search_budget: Observations for the search: by default half of the budget, or 5,000 if
             there is none.
-        annealer: The search. Any solver will do that does not replay.
+        annealer: The search: any solver that does not replay. By default `Annealing`, moving
+            along the lattice if the space is unbounded.
     """
 
     shortlist: int = 10
     search_budget: int | None = None
-    annealer: Solver = Annealing()  # noqa: RUF009 (it is frozen)
+    annealer: Solver | None = None
 
     def __post_init__(self) -> None:
         super().__post_init__()
         self._store(shortlist=checks.whole_number("shortlist", self.shortlist))
         if self.search_budget is not None:
             self._store(search_budget=checks.whole_number("search_budget", self.search_budget))
-        if not isinstance(self.annealer, Solver) or self.annealer.reuses_paths:
+        if self.annealer is not None and getattr(self.annealer, "reuses_paths", True):
             raise TypeError(
                 f"annealer must be a solver that does not replay, not {self.annealer!r}"
             )
@@ -52,15 +54,22 @@ class AnnealThenSelect(IndifferenceZone):
 
     def check(self, problem: Problem) -> None:
         super().check(problem)
-        self.annealer.check(problem)
+        if self.annealer is not None:
+            self.annealer.check(problem)
 
     def guarantee(self) -> str:
         return "within the shortlist only, " + super().guarantee()
 
     def search(self, search: Search) -> Requests:
         half = _DEFAULT_SEARCH_BUDGET if search.remaining == math.inf else search.remaining // 2
-        exploring = new_phase(search, self.search_budget or half, search.x0)
-        yield from run_phase(search, self.annealer, exploring, "search")
+        allowance = self.search_budget or half
+        if search.remaining - allowance < self.n0:
+            raise ValueError(f"budget must leave n0 = {self.n0} observations after the search")
+        annealer = self.annealer or Annealing(
+            neighbourhood="all" if search.space.bounded else "lattice"
+        )
+        exploring = new_phase(search, allowance, search.x0)
+        yield from run_phase(search, annealer, exploring, "search")
         if search.recommendation is None:
             raise ValueError("budget, or search_budget, leaves the annealer too little for a step")
         kn = KN(delta=self.delta, alpha=self.alpha, n0=self.n0)
@@ -72,4 +81,6 @@ class AnnealThenSelect(IndifferenceZone):
         typical = statistics.fmean(variances) if variances else 0.0
         # Without the standard error, the list would fill with points seen once, and luckily.
         score = {p: t.mean + math.sqrt(typical / t.count) for p, t in tallies.items() if t.count}
-        return sorted(score, key=score.__getitem__)[: self.shortlist]
+        return sorted(score, key=score.__getitem__)[
+            : int(min(self.shortlist, search.remaining / self.n0))
+        ]

@@ -27,8 +27,8 @@ class ISC(Solver):
     uses fresh observations.
 
     Args:
-        delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the local
-            optima that were found. Otherwise `OCBA` spends the rest of the budget on them and
+        delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the points
+            at which the local searches ended. Otherwise `OCBA` spends the rest of the budget on them and
             on the two closest rivals of each.
         alpha: For `ScreenAndSelect`.
         niches: The most local searches.
@@ -74,7 +74,7 @@ class ISC(Solver):
         if self.delta is None:
             return None
         promise = ScreenAndSelect(delta=self.delta, alpha=self.alpha).guarantee()
-        return f"among the local optima found, {promise}"
+        return f"among the ends of the local searches, {promise}"
 
     def search(self, search: Search) -> Requests:
         budget = search.remaining

@@ -12,8 +12,10 @@ def replications_at(schedule: Replications, k: int, least: int = 1) -> int:
     count = schedule(k) if callable(schedule) else schedule
     if type(count) is int and count >= least:
         return count
-    name = f"replications({k})" if callable(schedule) else "replications"
-    return checks.whole_number(name, count, least)
+    if callable(schedule):  # rounded up, so that a formula such as 5√k will do
+        name = f"replications({k})"
+        return checks.whole_number(name, math.ceil(checks.finite_number(name, count)), least)
+    return checks.whole_number("replications", count, least)
 
 
 def slowly_growing(k: int) -> int:

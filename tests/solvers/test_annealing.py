@@ -76,7 +76,7 @@ def test_uphill_moves_are_accepted_with_the_metropolis_probability():
 
 
 def test_replications_may_grow_with_the_iteration():
-    run = steps(ten_systems(), Annealing(replications=lambda k: k + 1), 21)
+    run = steps(ten_systems(), Annealing(replications=lambda k: k + 0.5), 21)
     assert [step.observations for step in run] == [2, 6, 12, 20]
 
 
@@ -136,7 +136,7 @@ def test_the_leaderboard_agrees_with_a_scan(posts):
         ({"cooling": -1}, "cooling"),
         ({"cooling": lambda k: 1 - k}, r"cooling\(2\)"),
         ({"replications": 0}, "replications"),
-        ({"replications": lambda k: 1.5}, r"replications\(0\)"),
+        ({"replications": lambda k: -1.5}, r"replications\(0\)"),
         ({"neighbourhood": "grid"}, "neighbourhood"),
         ({"neighbourhood": lambda x: [11]}, "no feasible neighbour"),
     ],

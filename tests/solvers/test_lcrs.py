@@ -176,7 +176,7 @@ def test_isc_goes_through_its_phases_and_limits_its_promise():
     phases = list(dict.fromkeys(step.details["phase"] for step in seen))
     assert phases == ["global", "local 1", "local 2", "selection"]
     assert result.guarantee_holds
-    assert "among the local optima" in result.guarantee
+    assert "among the ends of the local searches" in result.guarantee
     assert result.samples["replications"].sum() == result.observations
     assert not solve(multimodal(), ISC(delta=1e-4), 300, seed=1).guarantee_holds
 
@@ -220,3 +220,11 @@ def test_the_selection_never_sees_the_searchs_observations():
 def test_bad_settings_are_named(make, words):
     with pytest.raises(ValueError, match=words):
         make()
+
+
+def test_anneal_then_select_fits_its_shortlist_to_a_small_budget_and_walks_an_endless_space():
+    result = solve(
+        bowl((3, 3), Integers([-INF] * 2, [INF] * 2)), AnnealThenSelect(delta=0.01), 200, seed=1
+    )
+    assert result.samples["shortlisted"].sum() == 100 // 20
+    assert result.observations == 200
