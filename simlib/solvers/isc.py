@@ -28,8 +28,8 @@ class ISC(Solver):
 
     Args:
         delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the points
-            at which the local searches ended. Otherwise `OCBA` spends the rest of the budget on them and
-            on the two closest rivals of each.
+            at which the local searches ended. Otherwise `OCBA` spends the rest of the budget
+            on them and on the two closest rivals of each.
         alpha: For `ScreenAndSelect`.
         niches: The most local searches.
         population: The genetic algorithm's size; smaller if the budget is.
