@@ -8,7 +8,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --e
 
 help:
 	@echo "make run           execute every lesson into runs/ (or some: LESSONS='2 3')"
-	@echo "make lab           open the course in JupyterLab"
+	@echo "make lab           open the course in JupyterLab (its options: OPTIONS='--no-browser')"
 	@echo "make test          run pytest, and strict nbval on the lessons"
 	@echo "make refresh       store new outputs in notebooks/, figures/ and docs/reproduction.md"
 	@echo "make lint          run ruff and mypy"
@@ -19,7 +19,7 @@ run: $(VENV)/.course
 	$(BIN)/simlib run $(LESSONS)
 
 lab: $(VENV)/.course
-	$(BIN)/simlib lab
+	$(BIN)/simlib lab $(OPTIONS)
 
 test: $(VENV)/.course
 	$(BIN)/python -m pytest

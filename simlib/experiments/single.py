@@ -7,12 +7,14 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks
+from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result, Step, StopReason
 from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import LARGEST_BATCH, Solver
 from simlib.experiments.progress import progress_bar
+from simlib.solvers.isc import ISC
 from simlib.solvers.lcrs import AHA
 from simlib.solvers.ocba import OCBA
 from simlib.solvers.random_search import RandomSearch
@@ -39,7 +41,7 @@ def solve(
     Args:
         problem: What to optimize.
         solver: How. Without one: `OCBA` if the budget can give each alternative two observations,
-            else `RandomSearch`; `AHA` on an unbounded space.
+            else `ISC` or `AHA` on `Integers`, else `RandomSearch`.
         budget: The most calls of the simulator, final replications included. A procedure that
             stops by itself needs none.
         seed: The same seed gives the same result. Without one, `Result.seed` records a new one.
@@ -145,6 +147,11 @@ def _default_solver(problem: Problem, budget: int) -> Solver:
             # A fifth of the budget goes evenly, so that a bad start starves nobody.
             n0 = min(max(2, budget // (5 * size)), LARGEST_BATCH)
             return OCBA(n0=n0, increment=max(20, min(size, budget // 20)))
-    if isinstance(problem, Problem) and not problem.space.bounded:
-        return AHA()
+    if isinstance(problem, Problem) and AHA.objection(problem) is None:
+        assert isinstance(problem.space, Integers)
+        few_variables = len(problem.space.lower) <= 10
+        if few_variables and problem.space.bounded and budget >= 1000:
+            return ISC()
+        if budget >= 100 or not problem.space.bounded:
+            return AHA(sampler="box" if few_variables else "coordinate")
     return RandomSearch(replications=max(1, min(10, budget // 20)))

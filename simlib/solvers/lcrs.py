@@ -20,6 +20,7 @@ from simlib.solvers.selection import simulate_and_pool
 
 MOST_VARIABLES = 1000
 _MOST_IDLE_ITERATIONS = 60
+_LARGEST_K = 2**53
 _ITERATIONS_BEFORE_A_TEST = 10
 _LOCAL_TEST_FIRST_STAGE = 10
 
@@ -124,7 +125,7 @@ class LCRS(Solver):
             )
             if callable(self.estimation) and not all(map(ground.has_visited, estimated)):
                 raise ValueError("estimation must return points that have been visited")
-            needed = replications_at(self.replications, k)
+            needed = self._needed(k)
             if any(tallies[point].count < needed for point in estimated):
                 yield from _bring_up(search, estimated, needed)
                 idle = 0
@@ -154,6 +155,13 @@ class LCRS(Solver):
                 if incumbent == best:
                     return
                 ground.visit(rivals)
+
+    def _needed(self, k: int) -> int:
+        """N_k. Past the k that NumPy can take, a schedule that grows goes on as a logarithm."""
+        needed = replications_at(self.replications, min(k, _LARGEST_K))
+        if k > _LARGEST_K and needed > replications_at(self.replications, math.isqrt(_LARGEST_K)):
+            return math.ceil(needed * math.log(k) / math.log(_LARGEST_K))
+        return needed
 
     def _sample(self, ground: Ground, region: Region, search: Search) -> list[Point]:
         space, rng = ground.space, search.rng

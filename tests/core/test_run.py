@@ -124,7 +124,13 @@ def test_the_fresh_estimate_is_the_mean_of_the_last_calls():
 
 @pytest.mark.parametrize(
     ("space", "best"),
-    [(Choices([(1,), (3,), (7,)]), 3), (simlib.Integers(0, 200), 3), (simlib.Reals(0, 9), 3)],
+    [
+        (Choices([(1,), (3,), (7,)]), 3),
+        (simlib.Integers(0, 200), 3),
+        (simlib.Integers(0, 10**6), 3),
+        (simlib.Integers([-np.inf] * 12, [np.inf] * 12), 3),
+        (simlib.Reals(0, 9), 3),
+    ],
     ids=repr,
 )
 def test_without_a_solver_the_estimate_is_fresh(space, best):

@@ -129,8 +129,9 @@ def test_flat_noiseless_and_tiny_problems_end_properly(solver, space):
     )
 
 
-def test_a_converged_run_spends_its_budget_without_idling():
-    run = list(steps(bowl((1, 1), Integers([0, 0], [2, 2])), AHA(), 200_000, seed=1))
+@pytest.mark.parametrize("solver", [AHA(), AHA(replications=lambda k: 1 + np.log(k))], ids=str)
+def test_a_converged_run_spends_its_budget_without_idling(solver):
+    run = list(steps(bowl((1, 1), Integers([0, 0], [2, 2])), solver, 200_000, seed=1))
     assert run[-1].observations > 150_000
     assert len(run) < 1000
 
