@@ -52,7 +52,7 @@ class Integers(Box):
         self.bounded = bool(self.lower.min() > -ENDLESS and self.upper.max() < ENDLESS)
         self._widths = (self.upper - self.lower + 1).tolist()
         if self.size == 0 or (self.size is None and not self.contains(self._anchor)):
-            raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
+            raise ValueError(lattice.EMPTY)
 
     @cached_property
     def size(self) -> int | None:
@@ -166,7 +166,7 @@ class Integers(Box):
                 if end > -ENDLESS:
                     bounds[axis] = sign * math.ceil(end - 1e-6)
         if (self.lower > self.upper).any():
-            raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
+            raise ValueError(lattice.EMPTY)
 
     @cached_property
     def _anchor(self) -> np.ndarray:

@@ -7,6 +7,7 @@ from fractions import Fraction
 import numpy as np
 
 MOST_LINKED_VARIABLES = 200
+EMPTY = "no integer point between lower and upper satisfies A @ x <= b"
 
 
 def nearest_feasible(
@@ -29,7 +30,7 @@ def nearest_feasible(
     if found.x is not None:
         return np.asarray(found.x[:size].round(), dtype=np.int64)
     if found.status == 2:
-        raise ValueError("no integer point between lower and upper satisfies A @ x <= b")
+        raise ValueError(EMPTY)
     raise ValueError("no integer point with A @ x <= b was found, though one may exist")
 
 

@@ -6,7 +6,7 @@ from typing import ClassVar
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Solver
+from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
 from simlib.core.spaces import Point
 from simlib.solvers.lcrs import LCRS, Compass
 from simlib.solvers.niching import NichingGA
@@ -61,7 +61,10 @@ class ISC(Solver):
             )
         if not isinstance(self.local, LCRS):
             raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
-        ScreenAndSelect(delta=1 if self.delta is None else self.delta, alpha=self.alpha)
+        self._clean_up()  # checks delta and alpha
+
+    def _clean_up(self) -> ScreenAndSelect:
+        return ScreenAndSelect(delta=1 if self.delta is None else self.delta, alpha=self.alpha)
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
@@ -73,8 +76,7 @@ class ISC(Solver):
     def guarantee(self) -> str | None:
         if self.delta is None:
             return None
-        promise = ScreenAndSelect(delta=self.delta, alpha=self.alpha).guarantee()
-        return f"among the ends of the local searches, {promise}"
+        return f"among the ends of the local searches, {self._clean_up().guarantee()}"
 
     def search(self, search: Search) -> Requests:
         budget = search.remaining
@@ -106,12 +108,10 @@ class ISC(Solver):
 
         optima = list(dict.fromkeys(optima))
         if self.delta is None:
-            first_stage = max(2, min(1000, int(search.remaining) // (4 * len(optima))))
+            first_stage = max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * len(optima))))
             yield from select_among(search, OCBA(n0=first_stage), optima)
         else:
-            yield from select_among(
-                search, ScreenAndSelect(delta=self.delta, alpha=self.alpha), optima
-            )
+            yield from select_among(search, self._clean_up(), optima)
 
 
 def _leaders(descent: Search) -> list[Point]:
