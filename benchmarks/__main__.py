@@ -1,7 +1,7 @@
 import importlib
 import sys
 
-NAMES = ("speed", "overhead", "memory", "quality", "sliders")
+NAMES = ("speed", "overhead", "memory", "quality", "sliders", "port_speed", "port_quality")
 
 wanted = sys.argv[1:] or NAMES
 if unknown := set(wanted) - set(NAMES):

@@ -1,6 +1,6 @@
 """Optimization via simulation: choosing well when every evaluation is noisy."""
 
-from simlib import problems
+from simlib import port, problems
 from simlib.core.errors import SimulationError
 from simlib.core.integers import Integers
 from simlib.core.problem import Problem, Recorded
@@ -57,6 +57,7 @@ __all__ = [
     "Study",
     "compare",
     "mean_interval",
+    "port",
     "problems",
     "proportion_interval",
     "solve",

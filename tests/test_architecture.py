@@ -5,7 +5,7 @@ from support import ROOT
 
 import simlib
 
-LAYERS = [{"core"}, {"solvers", "problems"}, {"experiments"}, {"course", "viz"}, {"cli"}]
+LAYERS = [{"core"}, {"solvers", "problems"}, {"experiments", "port"}, {"course", "viz"}, {"cli"}]
 HEIGHT = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 
 

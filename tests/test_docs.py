@@ -14,7 +14,7 @@ def examples(page):
 def test_the_examples_run_and_print_a_result(page, capsys, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec("\n".join(examples(page)), {"__name__": "__main__"})
-    assert "observations" in capsys.readouterr().out
+    assert re.search("observations|replications", capsys.readouterr().out)
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

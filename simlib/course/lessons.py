@@ -3,6 +3,8 @@
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 
+from simlib.core.files import write_atomically
+
 _PATTERN = "[0-9][0-9]_*.ipynb"
 
 
@@ -62,9 +64,7 @@ def write_course(directory: Path) -> Iterator[tuple[Path, str]]:
         copy, content = folder / lesson.name, lesson.read_bytes()
         if not copy.exists():
             # A copy cut short would pass for an edited one next time, and never be mended.
-            unfinished = copy.with_name(f".{copy.name}.part")
-            unfinished.write_bytes(content)
-            unfinished.replace(copy)
+            write_atomically(copy, content)
             yield copy, "written"
         elif copy.read_bytes() == content:
             yield copy, "already there"

@@ -15,6 +15,7 @@ import nbformat
 import papermill
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
 
+from simlib.core.files import write_atomically
 from simlib.course.lessons import CourseError
 
 Notebook = Any
@@ -127,9 +128,7 @@ def _save(notebook: Notebook, wanted: Path) -> Path:
     notebook.metadata["simlib"] = {"fingerprint": _fingerprint(notebook)}
     spares = (wanted.with_suffix(f".{number}.ipynb") for number in itertools.count(2))
     path = next(path for path in itertools.chain([wanted], spares) if _may_write(path))
-    unfinished = path.with_name(f".{path.name}.part")
-    nbformat.write(notebook, unfinished)
-    unfinished.replace(path)
+    write_atomically(path, f"{nbformat.writes(notebook)}\n".encode())
     return path
 
 

@@ -11,6 +11,7 @@ import numpy as np
 from simlib.core import checks, streams
 from simlib.core.errors import FailureInWorker, SimulationError
 from simlib.core.problem import Problem
+from simlib.core.progress import progress_bar
 from simlib.core.report import result_kept_on_failure
 from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import Solver
@@ -18,7 +19,6 @@ from simlib.core.workers import check_portable
 from simlib.experiments.compiled import compiled_runs, has_kernel
 from simlib.experiments.gaps import Gaps
 from simlib.experiments.outcome import Outcome
-from simlib.experiments.progress import progress_bar
 from simlib.experiments.study import Study
 
 Item = TypeVar("Item", Problem, Solver)

@@ -6,11 +6,11 @@ from typing import Any
 
 from simlib.core import streams
 from simlib.core.problem import Problem
+from simlib.core.progress import progress_bar
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
 from simlib.core.workers import new_sampler
 from simlib.experiments.outcome import Outcome
-from simlib.experiments.progress import progress_bar
 
 
 class Gaps:

@@ -9,11 +9,11 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.integers import Integers
 from simlib.core.problem import Problem
+from simlib.core.progress import progress_bar
 from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result, Step, StopReason
 from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import LARGEST_BATCH, Solver
-from simlib.experiments.progress import progress_bar
 from simlib.solvers.isc import ISC
 from simlib.solvers.lcrs import AHA
 from simlib.solvers.ocba import OCBA

@@ -1,7 +1,8 @@
-"""Figures and sliders. These need the `course` extra."""
+"""Figures and sliders. Showing them in a notebook needs the `course` extra."""
 
 from simlib.viz.display import animate, show
 from simlib.viz.interactive import Slider, sliders
+from simlib.viz.quay import plot_plan, plot_quay, plot_queue
 from simlib.viz.studies import band, plot_study
 from simlib.viz.style import COLOURS, figure, use_style
 
@@ -11,6 +12,9 @@ __all__ = [
     "animate",
     "band",
     "figure",
+    "plot_plan",
+    "plot_quay",
+    "plot_queue",
     "plot_study",
     "show",
     "sliders",

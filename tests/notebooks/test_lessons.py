@@ -14,6 +14,8 @@ each_lesson = pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.s
 
 # Small enough to be quick, and unlike the defaults.
 OTHER_PARAMETERS = {"seed": 7, "runs": 12, "iterations": 900, "days": 3, "workers": 1}
+OTHER_PARAMETERS |= {"replications": 1000, "budget": 60_000, "period": None, "queue_limit": 1}
+OTHER_PARAMETERS |= {"calls": str(ROOT / "data/port/small.csv"), "berths": 6, "horizon": 48}
 
 
 def cells(lesson, kind):

@@ -1,36 +1,17 @@
-"""The `simlib` command."""
+"""`simlib init`, `simlib lab` and `simlib run`."""
 
 import ast
 import importlib.util
 import sys
 import time
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Annotated, Any
 
 import typer
 
+from simlib.cli.exits import FAILED, plain_errors
 from simlib.course import lessons
 from simlib.course.lessons import CourseError
-
-app = typer.Typer(
-    help="A course on optimization via simulation.",
-    add_completion=False,
-    no_args_is_help=True,
-    pretty_exceptions_enable=False,
-)
-
-LESSON_FAILED, BAD_INPUT = 1, 2
-
-
-@contextmanager
-def _plain_errors() -> Iterator[None]:
-    try:
-        yield
-    except (CourseError, OSError) as error:
-        typer.echo(f"simlib: {error}", err=True)
-        raise typer.Exit(BAD_INPUT) from None
 
 
 def _require(*modules: str) -> None:
@@ -42,27 +23,24 @@ def _require(*modules: str) -> None:
             )
 
 
-@app.command()
 def init(directory: Annotated[Path, typer.Argument(help="Where the course goes.")]) -> None:
     """Write the lessons into DIRECTORY/notebooks. Existing files are never changed."""
-    with _plain_errors():
+    with plain_errors(CourseError):
         for path, outcome in lessons.write_course(directory):
             typer.echo(f"{path}: {outcome}")
     typer.echo(f"Next, go to {directory} and run: simlib lab")
 
 
-@app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})
 def lab(context: typer.Context) -> None:
     """Open the first lesson in JupyterLab. Further options go to JupyterLab."""
-    with _plain_errors():
-        _require("jupyterlab", "ipywidgets", "matplotlib")
+    with plain_errors(CourseError):
+        _require("jupyterlab", "ipywidgets")
         first = lessons.lessons_in(lessons.readers_folder())[0]
     from jupyterlab.labapp import LabApp
 
     LabApp.launch_instance([f"--LabApp.default_url=/lab/tree/{first.as_posix()}", *context.args])
 
 
-@app.command()
 def run(
     wanted: Annotated[
         list[str] | None,
@@ -78,8 +56,8 @@ def run(
     ] = None,
 ) -> None:
     """Execute lessons with papermill. The lessons themselves are never changed."""
-    with _plain_errors():
-        _require("papermill", "ipykernel", "ipywidgets", "matplotlib")
+    with plain_errors(CourseError):
+        _require("papermill", "ipykernel", "ipywidgets")
         from simlib.course.runner import check_parameters
 
         chosen = lessons.select(wanted or [])
@@ -90,7 +68,7 @@ def run(
         ]
     typer.echo(f"{sum(passed)} of {len(passed)} lessons ran")
     if not all(passed):
-        raise typer.Exit(LESSON_FAILED)
+        raise typer.Exit(FAILED)
 
 
 def _parameter(setting: str) -> tuple[str, Any]:

@@ -1,0 +1,118 @@
+"""A plan, judged on replications that had no part in making it."""
+
+import os
+import textwrap
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from simlib.core import checks, streams
+from simlib.core.files import write_atomically
+from simlib.core.stats import Estimate
+from simlib.port import plan_file
+from simlib.port.model import Plan, Port, checked_plan, checked_port
+from simlib.port.queue import BLOCK, QueueTally
+from simlib.port.scenarios import draw_services
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+FRESH_REPLICATIONS = 50_000
+MOST_REPLICATIONS = 10_000_000
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Assessment:
+    """What `solve` and `evaluate` return. `simlib.viz.plot_plan` draws it.
+
+    Attributes:
+        port: The port that was planned.
+        plan: The plan.
+        cost: Of lateness and shifts together.
+        worst_queue: The largest expected queue of any period, with a 95% interval.
+        queue: Each period's mean queue.
+        queue_error: The standard errors of those.
+        replications: The fresh replications behind the queues.
+        effort: The replications that the search took; a part of the horizon counts in proportion.
+        seed: The seed that repeats this.
+    """
+
+    port: Port
+    plan: Plan
+    cost: float
+    worst_queue: Estimate
+    queue: np.ndarray
+    queue_error: np.ndarray
+    replications: int
+    seed: int
+    effort: int = 0
+
+    @property
+    def meets_limit(self) -> bool:
+        """Whether the estimate of `worst_queue` is within the limit."""
+        return self.worst_queue.value <= self.port.queue_limit
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each vessel, as in the plan file."""
+        return plan_file.plan_frame(self.port, self.plan, self.meets_limit)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the plan as a CSV file. A failure leaves what was at `path` as it was."""
+        write_atomically(Path(path), plan_file.csv_bytes(self.to_frame()))
+
+    def __repr__(self) -> str:
+        port, (worst, low, high) = self.port, self.worst_queue
+        period = int(self.queue.argmax())
+        when = f"period {period}" + ("" if port.clock is None else f" ({port.clock.text(period)})")
+        lateness = float(port.deep_sea.cost @ port.lateness(self.plan))
+        moved = int((self.plan.arrival != port.feeders.requested).sum())
+        verdict = "met" if self.meets_limit else "NOT MET"
+        if low <= port.queue_limit < high:
+            verdict += ", but by less than the uncertainty"
+        rows = {
+            "cost": f"{self.cost:.12g} ({lateness:.12g} for late deep-sea vessels, "
+            f"{self.cost - lateness:.12g} for moving {moved} of {len(self.plan.arrival)} feeders)",
+            "worst queue": f"{worst:.3f} expected in {when}, 95% interval [{low:.3f}, {high:.3f}]",
+            "based on": f"{self.replications:,} fresh replications, seed {self.seed}",
+            "queue limit": f"{port.queue_limit:g}: {verdict}",
+        }
+        return "\n".join(
+            textwrap.fill(text, 100, initial_indent=f"{label:<13}", subsequent_indent=" " * 13)
+            for label, text in rows.items()
+        )
+
+
+def evaluate(
+    port: Port, plan: Plan, *, replications: int = FRESH_REPLICATIONS, seed: int | None = None
+) -> Assessment:
+    """Judge `plan`. With one seed, all plans for a port face the same scenarios.
+
+    Raises:
+        PortError: The plan breaks a rule other than the queue limit.
+    """
+    plan, seed = checked_plan(checked_port(port), plan), checks.seed_or_entropy(seed)
+    replications = checked_replications(replications)
+    rng = np.random.default_rng(streams.seed_sequence(seed, streams.FRESH))
+    sizes = (min(BLOCK, replications - done) for done in range(0, replications, BLOCK))
+    tally = QueueTally(port, plan).add(draw_services(port.feeders, size, rng) for size in sizes)
+    error = tally.sd / np.sqrt(replications)
+    return Assessment(
+        port, plan, port.cost(plan), tally.worst(), tally.mean, error, replications, seed
+    )
+
+
+def checked_replications(replications: int) -> int:
+    if checks.whole_number("replications", replications, least=2) > MOST_REPLICATIONS:
+        raise ValueError(f"replications may be at most {MOST_REPLICATIONS:,}")
+    return int(replications)
+
+
+def sample_services(port: Port, scenarios: int, seed: int | None = None) -> np.ndarray:
+    """Random service times for `simulate`: a row for each scenario, a column for each feeder."""
+    count = checks.whole_number("scenarios", scenarios)
+    if count * max(len(checked_port(port).feeders.cost), port.horizon) > 10**8:
+        raise ValueError("scenarios × feeders, and scenarios × periods, may be at most 100 million")
+    rng = np.random.default_rng(checks.seed_or_entropy(seed))
+    return draw_services(port.feeders, count, rng).T.astype(np.int64)

@@ -1,0 +1,88 @@
+"""Dates and times, and the periods that they fall in."""
+
+import datetime as dt
+import re
+import unicodedata
+from typing import NamedTuple
+
+from dateutil import parser
+
+_SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
+_SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
+_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d{1,2})[./月-] ?(\d{1,2})[日.]?")
+
+
+class Clock(NamedTuple):
+    """Period t begins at `origin + t * period`. `day_first` is None if nothing settled it."""
+
+    origin: dt.datetime
+    period: dt.timedelta
+    day_first: bool | None = None
+
+    def periods(self, moment: dt.datetime) -> float:
+        return (moment - self.origin) / self.period
+
+    def text(self, period: int) -> str:
+        moment = self.origin + int(period) * self.period
+        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
+
+
+def duration(words: str) -> dt.timedelta | None:
+    """The length of time written like 1h, 30 min, 1h30m or 7:30; None for anything else."""
+    words = words.strip().lower().replace(",", ".")
+    if match := re.fullmatch(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", words):
+        hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        return dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    part = r"(\d{1,6}(?:\.\d+)?) ?([a-z]+?)s?(?![a-z]) ?"
+    parts = re.findall(part, words)
+    if not re.fullmatch(f"(?:{part})+", words) or any(unit not in _SECONDS for _, unit in parts):
+        return None
+    return dt.timedelta(seconds=sum(float(count) * _SECONDS[unit] for count, unit in parts))
+
+
+def day_and_month(words: str) -> tuple[int, int] | None:
+    """The two leading numbers of a date like 03/04/2026, which could be either way round."""
+    match = _DAY_AND_MONTH.search(words)
+    return (int(match[1]), int(match[3])) if match else None
+
+
+def moment(cell: object, day_first: bool | None) -> dt.datetime | None:
+    """The date and time in a cell, or None unless it names a year, a month and a day."""
+    if isinstance(cell, dt.datetime):
+        # Spreadsheets keep times as fractions of a day, so 08:00 may come back as 07:59:59.999.
+        plain = dt.datetime.combine(cell.date(), cell.timetz()) + dt.timedelta(milliseconds=500)
+        offset = cell.utcoffset()
+        return plain.replace(microsecond=0, tzinfo=None if offset is None else dt.timezone(offset))
+    if isinstance(cell, dt.date):
+        return dt.datetime.combine(cell, dt.time())
+    if not isinstance(cell, str) or len(cell) > 100 or not re.search(r"\d\D+\d.*\d", cell):
+        return None
+    words = _YEAR_FIRST.sub(r"\1-\2-\3 ", unicodedata.normalize("NFKC", cell)).replace(" T", " ")
+    words = _DAY_AND_MONTH.sub(lambda match: _iso_date(match, day_first), words)
+    words = re.sub(r"(?<= )(\d{1,2})\.(\d\d)\s*$", r"\1:\2", words)
+    words = re.sub(r"(UTC|GMT)\s*(?=[+-]\d)", "", words)  # dateutil would reverse the sign
+    words, midnights = re.subn(r"(?<= )24:00(:00)?", "00:00", words)
+    try:
+        # The parser fills what is missing from its default, so two defaults show any gap.
+        one, other = (
+            parser.parse(words, default=default, tzinfos=_zone)
+            for default in (dt.datetime(2000, 1, 1), dt.datetime(2004, 3, 2))
+        )
+    except (ValueError, OverflowError):
+        return None
+    iso = re.search(r"\d{4}-(\d+)-(\d+)", words)
+    if one != other or (iso and (one.month, one.day) != (int(iso[1]), int(iso[2]))):
+        return None
+    return moment(one + dt.timedelta(days=midnights), day_first)
+
+
+def _iso_date(match: re.Match[str], day_first: bool | None) -> str:
+    day, month = (match[1], match[3]) if day_first else (match[3], match[1])
+    return f"{match[4] if len(match[4]) == 4 else '20' + match[4]}-{month}-{day}"
+
+
+def _zone(name: str | None, offset: int | None) -> dt.tzinfo | None:
+    if offset is None and name is not None:
+        raise ValueError(f"{name} may stand for several time zones")
+    return None if offset is None else dt.timezone(dt.timedelta(seconds=offset))

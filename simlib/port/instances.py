@@ -1,0 +1,72 @@
+"""Synthetic ports: three that come with the package, and a generator."""
+
+from importlib import resources
+from pathlib import Path
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.port import model
+from simlib.port.calls import read_calls
+from simlib.port.model import DeepSea, Feeders, Port
+
+# Berths, horizon and queue limit.
+EXAMPLES = {"small": (6, 48, 1), "medium": (12, 96, 2), "week": (20, 168, 3)}
+_LONGEST_HANDLING = 16
+_WINDOW = 12
+
+
+def example_file(name: str) -> Path:
+    """The path of an example's table, which is a template for your own."""
+    checks.one_of("name", name, EXAMPLES)
+    installed = Path(str(resources.files("simlib.port"))) / "data"
+    folder = installed if installed.is_dir() else Path(__file__).parents[2] / "data" / "port"
+    return folder / f"{name}.csv"
+
+
+def example(name: str) -> Port:
+    """A synthetic port: "small" (24 vessels), "medium" (82) or "week" (296)."""
+    path = example_file(name)
+    berths, horizon, queue_limit = EXAMPLES[name]
+    return read_calls(path, berths=berths, horizon=horizon, queue_limit=queue_limit)
+
+
+def generate(
+    deep_sea: int,
+    feeders: int,
+    *,
+    berths: int,
+    horizon: int,
+    queue_limit: float,
+    seed: int | None = None,
+) -> Port:
+    """A synthetic port whose vessels resemble those of the examples.
+
+    Deep-sea vessels take 2 to 4 berths for 8 to 16 periods, and arrive evenly at random until 32
+    periods before the end. Feeders need 3 to 7 periods, with an sd of 20% to 40% of that, and may
+    be moved by 12. Nothing ensures that so many vessels fit.
+    """
+    large = checks.whole_number("deep_sea", deep_sea, least=0)
+    small = checks.whole_number("feeders", feeders, least=0)
+    model.checked_size("deep_sea + feeders", large + small, model.MOST_VESSELS)
+    berths = model.checked_size("berths", berths, model.MOST_BERTHS)
+    horizon = model.checked_size("horizon", horizon, model.MOST_PERIODS)
+    checks.whole_number("horizon", horizon, least=2 * _LONGEST_HANDLING + 1)
+    rng = np.random.default_rng(checks.seed_or_entropy(seed))
+
+    arrival = np.sort(rng.integers(horizon - 2 * _LONGEST_HANDLING, size=large))
+    handling = rng.integers(8, _LONGEST_HANDLING + 1, large)
+    width = np.minimum(rng.integers(2, 5, large), berths)
+    due = arrival + handling + rng.integers(4, size=large)
+    vessels = DeepSea(arrival, handling, width, due, rng.integers(4, 9, large).astype(float))
+
+    requested = np.sort(rng.integers(horizon - 10, size=small))
+    earliest, latest = (np.clip(requested + shift, 0, horizon - 1) for shift in (-_WINDOW, _WINDOW))
+    mean = rng.integers(3, 8, small).astype(float)
+    sd = np.round(mean * rng.uniform(0.2, 0.4, small), 1)
+    calls = Feeders(requested, earliest, latest, mean, sd, rng.integers(1, 3, small).astype(float))
+
+    names = [f"D{i + 1:02}" for i in range(large)] + [f"F{f + 1:03}" for f in range(small)]
+    is_feeder = np.arange(large + small) >= large
+    limit = checks.finite_number("queue_limit", queue_limit, least=0)
+    return Port(tuple(names), is_feeder, vessels, calls, berths, horizon, limit)

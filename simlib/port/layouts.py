@@ -1,0 +1,107 @@
+"""Places for the deep-sea vessels, found without a thought for the feeders' queue."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.port.errors import PortError
+from simlib.port.exact import Layout, solve_exactly
+from simlib.port.model import Feeders, Plan, Port, checked_port
+
+SOLVER_SECONDS = 60
+_SWEEPS, _TRIES = 150, 8
+_MOST_COMPARISONS = 40_000_000
+
+
+def as_requested(port: Port) -> Plan:
+    """Feeders come when they asked to. Deep-sea vessels get the earliest place, in arrival order.
+
+    If that order overruns the horizon, another is found.
+
+    Raises:
+        PortError: The deep-sea vessels do not fit within the horizon.
+    """
+    deep = checked_port(port).deep_sea
+    plan = _first_come(port)
+    if (plan.start + deep.handling <= port.horizon).all():
+        return plan
+    if deep.width @ deep.handling <= port.berths * (port.horizon - deep.arrival.min()):
+        # With the horizon as every vessel's due time, a plan that fits is one that costs nothing.
+        due = deep._replace(due=np.full_like(deep.due, port.horizon), cost=np.ones(len(deep.due)))
+        longer = replace(port, deep_sea=due, horizon=int((plan.start + deep.handling).max()))
+        plan = annealed_layout(longer, plan, np.random.default_rng(0))
+        if longer.cost(plan) == 0:
+            return plan
+        found, bound = solve_exactly(port, None, SOLVER_SECONDS)
+        if found is not None:
+            return found
+        if bound < math.inf:
+            raise PortError(_no_room(port, "no way was found to fit the deep-sea vessels"))
+    raise PortError(_no_room(port, "the deep-sea vessels cannot all fit"))
+
+
+def deep_sea_optimum(port: Port, *, seconds: float = SOLVER_SECONDS) -> Layout:
+    """The least that the deep-sea vessels can cost, by mixed-integer programming.
+
+    After `seconds`, or for a very large port, the layout may not be `optimal`; its `lower_bound`
+    still holds.
+    """
+    seconds = checks.positive("seconds", seconds)
+    known = annealed_layout(port, as_requested(port), np.random.default_rng(0))
+    plan, bound = solve_exactly(port, known, seconds)
+    plan = known if plan is None else plan
+    return Layout(plan, port.cost(plan), bound)
+
+
+def annealed_layout(port: Port, start: Plan, rng: np.random.Generator) -> Plan:
+    """`start`, with the deep-sea vessels as punctual as a short annealing can make them."""
+    from simlib.port.sweep import rules_of, sweep
+
+    deep = port.deep_sea
+    if not deep.cost @ port.lateness(start):
+        return start.copy()
+    alone = replace(port, feeders=Feeders(*(column[:0] for column in port.feeders)))
+    plan = start.copy()._replace(arrival=start.arrival[:0].copy())
+    best, rules = plan.copy(), rules_of(alone)
+    no_service, no_limit = np.zeros((0, 1), np.int16), np.zeros(port.horizon)
+    # Each move looks at every vessel, so a long list gets fewer of them.
+    tries = max(1, min(_TRIES, _MOST_COMPARISONS // (_SWEEPS * len(deep.cost) ** 2)))
+    vessels = np.repeat(np.arange(len(deep.cost)), tries)
+    hot, cold = deep.cost @ deep.handling / len(deep.cost) / 4, deep.cost[deep.cost > 0].min() / 10
+    for heat in np.geomspace(hot, cold, _SWEEPS):
+        order = rng.permutation(vessels)
+        sweep(rules, plan, order, no_service, no_limit, no_limit, (heat, heat), math.inf, rng)
+        if alone.cost(plan) < alone.cost(best):
+            best = plan.copy()
+    return best._replace(arrival=start.arrival.copy())
+
+
+def _first_come(port: Port) -> Plan:
+    deep = port.deep_sea
+    berth, start = np.zeros_like(deep.arrival), np.zeros_like(deep.arrival)
+    placed: list[int] = []
+    for i in np.argsort(deep.arrival, kind="stable"):
+        placed = [j for j in placed if start[j] + deep.handling[j] > deep.arrival[i]]
+        begins, ends = start[placed], (start + deep.handling)[placed]
+        first_berths = np.arange(1, port.berths - deep.width[i] + 2)[:, None]
+        beside = (first_berths < (berth + deep.width)[placed]) & (
+            berth[placed] < first_berths + deep.width[i]
+        )
+        for time in np.unique([deep.arrival[i], *ends]):
+            taken = beside[:, (begins < time + deep.handling[i]) & (time < ends)].any(axis=1)
+            if not taken.all():
+                berth[i], start[i] = 1 + taken.argmin(), time
+                break
+        placed.append(int(i))
+        if start[i] > 3 * port.horizon:  # hopeless, and ever slower
+            raise PortError(_no_room(port, "no way was found to fit the deep-sea vessels"))
+    return Plan(berth, start, port.feeders.requested.copy())
+
+
+def _no_room(port: Port, cause: str) -> str:
+    return (
+        f"{cause} on {port.berths} berths within {port.horizon} periods: "
+        "lengthen the horizon, or leave out some calls"
+    )

@@ -1,0 +1,169 @@
+"""A port with its calls, a plan for them, and the rules that need no simulation."""
+
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.port.clock import Clock
+from simlib.port.errors import PortError
+
+MOST_BERTHS = 500
+MOST_PERIODS = 10_000  # the simulator keeps times in 16 bits
+MOST_VESSELS = 10_000
+
+
+class DeepSea(NamedTuple):
+    """The deep-sea vessels, in table order. `width` counts adjacent berths."""
+
+    arrival: np.ndarray
+    handling: np.ndarray
+    width: np.ndarray
+    due: np.ndarray
+    cost: np.ndarray
+
+
+class Feeders(NamedTuple):
+    """The feeders, in table order. `mean` and `sd` are those of the service time."""
+
+    requested: np.ndarray
+    earliest: np.ndarray
+    latest: np.ndarray
+    mean: np.ndarray
+    sd: np.ndarray
+    cost: np.ndarray
+
+
+class Plan(NamedTuple):
+    """Each deep-sea vessel's first `berth` (from 1) and `start`, and each feeder's `arrival`."""
+
+    berth: np.ndarray
+    start: np.ndarray
+    arrival: np.ndarray
+
+    def copy(self) -> "Plan":
+        return Plan(self.berth.copy(), self.start.copy(), self.arrival.copy())
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Port:
+    """A quay and the vessels that will call at it. `read_calls` and `generate` make one.
+
+    Attributes:
+        names: Every vessel's name, in table order.
+        is_feeder: Which of those are feeders.
+        deep_sea: Arrays `arrival`, `handling`, `width`, `due` and `cost`.
+        feeders: Arrays `requested`, `earliest`, `latest`, `mean`, `sd` and `cost`.
+        berths: They are numbered from 1.
+        horizon: Periods are numbered from 0 to `horizon` − 1.
+        queue_limit: The most feeders that may be waiting, on average, in any period.
+        overtaking: Whether a feeder may pass one that fits nowhere.
+        clock: The date and length of the periods, if the table gave dates.
+        notes: What had to be assumed in reading the table.
+    """
+
+    names: tuple[str, ...]
+    is_feeder: np.ndarray
+    deep_sea: DeepSea
+    feeders: Feeders
+    berths: int
+    horizon: int
+    queue_limit: float
+    overtaking: bool = False
+    clock: Clock | None = None
+    notes: tuple[str, ...] = ()
+
+    def cost(self, plan: Plan) -> float:
+        """What the deep-sea vessels' lateness and the feeders' shifts cost together."""
+        shifts = np.abs(plan.arrival - self.feeders.requested)
+        return float(self.deep_sea.cost @ self.lateness(plan) + self.feeders.cost @ shifts)
+
+    def lateness(self, plan: Plan) -> np.ndarray:
+        """The periods by which each deep-sea vessel leaves after it is due."""
+        return np.asarray(np.maximum(0, plan.start + self.deep_sea.handling - self.deep_sea.due))
+
+    def names_of(self, feeders: bool) -> list[str]:
+        """The feeders' names, or the deep-sea vessels'."""
+        return [name for name, it in zip(self.names, self.is_feeder, strict=True) if it == feeders]
+
+    def varied(self, *, queue_limit: float | None = None, uncertainty: float = 1) -> "Port":
+        """This port with another limit, or with every feeder's sd multiplied by `uncertainty`."""
+        limit = self.queue_limit if queue_limit is None else queue_limit
+        sd = self.feeders.sd * checks.finite_number("uncertainty", uncertainty, least=0)
+        return replace(
+            self,
+            feeders=self.feeders._replace(sd=sd),
+            queue_limit=checks.finite_number("queue_limit", limit, least=0),
+        )
+
+    def violations(self, plan: Plan) -> list[str]:
+        """Each rule that `plan` breaks, the queue limit aside."""
+        return _misplaced(self, plan) + _conflicts(self, plan)
+
+    def __repr__(self) -> str:
+        return (
+            f"<Port: {len(self.deep_sea.cost)} deep-sea vessels and {len(self.feeders.cost)} "
+            f"feeders; {self.berths} berths, {self.horizon} periods, "
+            f"queue limit {self.queue_limit:g}>"
+        )
+
+
+def _misplaced(port: Port, plan: Plan) -> list[str]:
+    deep, feeders, found = port.deep_sea, port.feeders, []
+    for i, name in enumerate(port.names_of(feeders=False)):
+        first, last, start = plan.berth[i], plan.berth[i] + deep.width[i] - 1, plan.start[i]
+        if first < 1 or last > port.berths:
+            found.append(f"{name} holds berths {first} to {last}, of a quay of {port.berths}")
+        if start < deep.arrival[i]:
+            found.append(f"{name} starts in period {start}, but arrives in {deep.arrival[i]}")
+        if start + deep.handling[i] > port.horizon:
+            found.append(f"{name} starts in period {start}, too late to end within the horizon")
+    return found + [
+        f"{name} arrives in period {time}, outside its window of {earliest} to {latest}"
+        for name, time, earliest, latest in zip(
+            port.names_of(feeders=True), plan.arrival, feeders.earliest, feeders.latest, strict=True
+        )
+        if not earliest <= time <= latest
+    ]
+
+
+def _conflicts(port: Port, plan: Plan) -> list[str]:
+    names, berth, start = port.names_of(feeders=False), plan.berth, plan.start
+    beyond, end = berth + port.deep_sea.width, start + port.deep_sea.handling
+    return [
+        f"{names[j]} and {name} both hold berth {max(berth[i], berth[j])} "
+        f"in period {max(start[i], start[j])}"
+        for i, name in enumerate(names)
+        for j in np.flatnonzero(
+            ((berth < beyond[i]) & (berth[i] < beyond) & (start < end[i]) & (start[i] < end))[:i]
+        )[:1]
+    ]
+
+
+def checked_port(port: Port) -> Port:
+    if not isinstance(port, Port):
+        raise TypeError(f"port must be a Port, as read_calls returns, not a {type(port).__name__}")
+    return port
+
+
+def checked_size(name: str, value: int, most: int) -> int:
+    size = checks.whole_number(name, value)
+    if size > most:
+        raise PortError(f"{name} may be at most {most:,}, not {size:,}")
+    return size
+
+
+def checked_plan(port: Port, plan: Plan, conflicts_allowed: bool = False) -> Plan:
+    """`plan` in arrays that the kernels may index with, or an error if it breaks a rule."""
+    if not isinstance(plan, Plan):
+        raise TypeError(f"plan must be a Plan, as read_plan returns, not a {type(plan).__name__}")
+    sizes = len(port.deep_sea.cost), len(port.deep_sea.cost), len(port.feeders.cost)
+    for name, values, size in zip(Plan._fields, map(np.asarray, plan), sizes, strict=True):
+        whole = values.dtype.kind in "iuf" and ((values % 1 == 0) & (abs(values) < 2**53)).all()
+        if values.shape != (size,) or not whole:
+            raise ValueError(f"plan.{name} must hold {size} whole numbers")
+    plan = Plan(*(np.array(values, dtype=np.int64) for values in plan))
+    if broken := _misplaced(port, plan) if conflicts_allowed else port.violations(plan):
+        raise PortError.listing("the plan breaks the rules", broken)
+    return plan

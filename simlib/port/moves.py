@@ -1,0 +1,172 @@
+"""Compiled changes to a plan that keep the deep-sea vessels apart. Each edits the plan in place."""
+
+import numpy as np
+
+from simlib.core.jit import Array, compiled
+from simlib.port.model import DeepSea, Feeders, Plan
+
+
+@compiled
+def below(rng: np.random.Generator, count: int) -> int:
+    return int(rng.random() * count)
+
+
+@compiled
+def _clash(deep: DeepSea, plan: Plan, i: int, j: int) -> bool:
+    """Whether vessels i and j hold one berth at one time."""
+    berth, start = plan.berth, plan.start
+    return bool(
+        start[i] < start[j] + deep.handling[j]
+        and start[j] < start[i] + deep.handling[i]
+        and berth[i] < berth[j] + deep.width[j]
+        and berth[j] < berth[i] + deep.width[i]
+    )
+
+
+@compiled
+def move_deep_sea(
+    deep: DeepSea, plan: Plan, i: int, berths: int, horizon: int, rng: np.random.Generator
+) -> bool:
+    """Move vessel i, and find new places for any that are in the way. False if there are none."""
+    count, kind = len(plan.start), rng.random()
+    moved, placed = np.zeros(count, np.bool_), np.ones(count, np.bool_)
+    if kind < 0.3:
+        _reorder_berths(deep, plan, i, berths, moved, rng)
+    else:
+        berth, start = plan.berth[i], plan.start[i]
+        if kind < 0.55:
+            start += _step(rng, deep.handling[i] / (8 if kind < 0.49 else 1.5))
+        elif kind < 0.65:
+            berth += _step(rng, 1.0)
+        else:
+            berth = 1 + below(rng, berths - deep.width[i] + 1)
+            if rng.random() < 0.4:
+                slack = max(0, deep.due[i] - deep.handling[i] - deep.arrival[i])
+                start = deep.arrival[i] + below(rng, slack + 1)
+        plan.berth[i] = min(max(berth, 1), berths - deep.width[i] + 1)
+        plan.start[i] = min(max(start, deep.arrival[i]), horizon - deep.handling[i])
+        moved[i] = True
+
+    displaced, size = np.zeros(count, np.int64), 0
+    for mover in range(count):
+        for j in range(count if moved[mover] else 0):
+            if placed[j] and not moved[j] and _clash(deep, plan, mover, j):
+                placed[j], place = False, below(rng, size + 1)
+                displaced[size] = displaced[place]
+                displaced[place], size = j, size + 1
+    for place in range(size):
+        if not _reinsert(deep, plan, displaced[place], placed, berths, horizon, rng):
+            return False
+        placed[displaced[place]] = True
+    return True
+
+
+@compiled
+def _reorder_berths(
+    deep: DeepSea, plan: Plan, i: int, berths: int, moved: Array, rng: np.random.Generator
+) -> None:
+    """For a stretch of time around vessel i, mirror a band of berths, or exchange its two parts.
+
+    Vessels that follow each other closely on the same berths stay together, which no series of
+    good single moves would achieve.
+    """
+    low, high = plan.berth[i], plan.berth[i] + deep.width[i]
+    other = below(rng, berths - deep.width[i]) + 1
+    split = low if other < low else high
+    if other < low:
+        low = other
+    else:
+        high = min(berths + 1, other + deep.width[i] + 1)
+    mirrors = rng.random() < 0.4
+    since = plan.start[i] - below(rng, 4 * deep.handling[i])
+    until = plan.start[i] + below(rng, 4 * deep.handling[i])
+    for j in range(len(plan.start)):
+        first, beyond = plan.berth[j], plan.berth[j] + deep.width[j]
+        if since <= plan.start[j] <= until and low <= first and beyond <= high:
+            if mirrors:
+                plan.berth[j] = low + high - beyond
+            elif beyond <= split:
+                plan.berth[j] += high - split
+            elif first >= split:
+                plan.berth[j] -= split - low
+            moved[j] = mirrors or beyond <= split or first >= split
+
+
+@compiled
+def _reinsert(
+    deep: DeepSea,
+    plan: Plan,
+    i: int,
+    placed: Array,
+    berths: int,
+    horizon: int,
+    rng: np.random.Generator,
+) -> bool:
+    """Give vessel i the cheapest place among the `placed` ones; between equals, any."""
+    on_time, old_start = deep.due[i] - deep.handling[i], plan.start[i]
+    least, best_berth, best_start, ties = horizon + abs(on_time), 0, 0, 0
+    for berth in range(1, berths - deep.width[i] + 2):
+        plan.berth[i], plan.start[i] = berth, deep.arrival[i]
+        while plan.start[i] - on_time <= least:
+            j = _obstacle(deep, plan, i, placed)
+            if j < 0:
+                break
+            plan.start[i] = plan.start[j] + deep.handling[j]
+        late = max(0, plan.start[i] - on_time)
+        if plan.start[i] + deep.handling[i] <= horizon and late <= least:
+            least, ties = late, ties + 1 if late == least else 1
+            if rng.random() * ties < 1:
+                best_berth, best_start = berth, plan.start[i]
+    # Its old start may have suited the feeders, so it is usually kept if it is as cheap.
+    plan.berth[i], plan.start[i] = best_berth, old_start
+    as_cheap = old_start <= max(on_time, best_start)
+    if not as_cheap or rng.random() < 0.2 or _obstacle(deep, plan, i, placed) >= 0:
+        plan.start[i] = best_start
+    return ties > 0
+
+
+@compiled
+def _obstacle(deep: DeepSea, plan: Plan, i: int, placed: Array) -> int:
+    """One of the `placed` vessels that is in the way of vessel i, or −1."""
+    for j in range(len(placed)):
+        if placed[j] and _clash(deep, plan, i, j):
+            return j
+    return -1
+
+
+@compiled
+def move_feeder(feeders: Feeders, plan: Plan, f: int, reach: int, rng: np.random.Generator) -> None:
+    """Move feeder f's arrival, and often another's, which may take the place that f left."""
+    arrival, old, kind = plan.arrival, plan.arrival[f], rng.random()
+    if kind < 0.2 and old != feeders.requested[f]:
+        new = feeders.requested[f]
+    elif kind < 0.3:
+        new = feeders.earliest[f] + below(rng, feeders.latest[f] - feeders.earliest[f] + 1)
+    elif kind < 0.45:
+        new = feeders.requested[f] + _step(rng, feeders.mean[f] / 3)
+    else:
+        new = old + _step(rng, feeders.mean[f] / 5)
+    arrival[f] = new = min(max(new, feeders.earliest[f]), feeders.latest[f])
+    if rng.random() < 0.5:
+        return
+    kind, other, ties = rng.random(), -1, 0
+    for g in range(len(arrival)):
+        near = abs(arrival[g] - new) <= (1 if kind < 0.5 else reach)
+        if near and g != f:
+            ties += 1
+            other = g if rng.random() * ties < 1 else other
+    if other >= 0:
+        if kind < 0.5:
+            time = arrival[other] + old - new if kind < 0.25 else old
+        elif kind < 0.75 and arrival[other] != feeders.requested[other]:
+            time = arrival[other] + np.sign(feeders.requested[other] - arrival[other])
+        else:
+            time = arrival[other] + _step(rng, feeders.mean[other] / 5)
+        arrival[other] = min(max(time, feeders.earliest[other]), feeders.latest[other])
+
+
+@compiled
+def _step(rng: np.random.Generator, scale: float) -> int:
+    """A whole step, never zero, of about `scale` in either direction."""
+    size = 1 + int(-scale * np.log(1 - rng.random()))
+    return size if rng.random() < 0.5 else -size

@@ -1,0 +1,105 @@
+"""Making a plan by any of the methods, and judging it afresh."""
+
+import math
+import warnings
+from collections.abc import Callable
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks, streams
+from simlib.core.progress import progress_bar
+from simlib.port import layouts, three_stage
+from simlib.port.assessment import FRESH_REPLICATIONS, Assessment, checked_replications, evaluate
+from simlib.port.model import Plan, Port, checked_port
+from simlib.port.three_stage import ThreeStage
+
+_THREE_STAGE = {
+    "three-stage": ThreeStage(),
+    "three-stage-revised": ThreeStage(
+        decoding="nearest", repair="nearest", estimation="new", sampler="coordinate"
+    ),
+}
+METHODS = ("default", *_THREE_STAGE, "means", "milp", "as-requested")
+SMALLEST_BUDGET = 50_000
+
+
+def solve(
+    port: Port,
+    method: str | ThreeStage = "default",
+    *,
+    budget: int | None = None,
+    seed: int | None = None,
+    replications: int = FRESH_REPLICATIONS,
+    workers: int = -1,
+    progress: bool = False,
+) -> Assessment:
+    """Plan `port`, and judge the plan on fresh replications. Check `meets_limit` in the answer.
+
+    Ctrl-C ends the default method early, with a warning and its best plan so far.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+        method: "default"; "three-stage", "three-stage-revised" or a `ThreeStage`; or a baseline:
+            "means" (the default, blind to uncertainty), "milp" (the deep-sea vessels' optimum,
+            and feeders as requested) or "as-requested".
+        budget: The most replications of the horizon that the search may simulate. By default it
+            suits the port's size.
+        seed: The same seed gives the same plan. Without one, `Assessment.seed` records a new one.
+        replications: For the judgement, beyond the budget.
+        workers: The default method uses up to two threads. The plan is the same with one.
+        progress: Show a progress bar.
+
+    Raises:
+        PortError: The deep-sea vessels do not fit within the horizon.
+    """
+    checked_port(port)
+    if not isinstance(method, ThreeStage):
+        checks.one_of("method", method, METHODS)
+        method = _THREE_STAGE.get(method, method)
+    if budget is not None:
+        budget = checks.whole_number("budget", budget, least=SMALLEST_BUDGET)
+    seed, workers = checks.seed_or_entropy(seed), checks.worker_count(workers)
+    replications = checked_replications(replications)
+
+    requested = layouts.as_requested(port)
+    if method == "as-requested":
+        plan, effort = requested, 0
+    elif method == "milp":
+        plan, effort = layouts.deep_sea_optimum(port).plan, 0
+    else:
+        with progress_bar(progress, 100, "%") as advance:
+
+            def report(share: float) -> None:
+                advance(int(100 * share))
+
+            if isinstance(method, ThreeStage):
+                stages = method.run(port, budget or three_stage.DEFAULT_BUDGET, seed, report)
+                plan, effort = stages.plan, stages.effort
+            else:
+                planned = port.varied(uncertainty=0) if method == "means" else port
+                plan, effort = _reanneal(planned, budget, seed, workers, report)
+            report(1)
+    return replace(evaluate(port, plan, replications=replications, seed=seed), effort=effort)
+
+
+def default_budget(port: Port) -> int:
+    """Generous for a small port, and less for a large one, whose replications take longer."""
+    work = port.berths * (port.feeders.mean.sum() + port.horizon)
+    ease = 30_000 / work  # about 1 for the example week
+    return max(SMALLEST_BUDGET, int(min(8e7, 5e7 * math.sqrt(ease), 3e8 * ease)))
+
+
+def _reanneal(
+    port: Port, budget: int | None, seed: int, workers: int, report: Callable[[float], Any]
+) -> tuple[Plan, int]:
+    from simlib.port.reannealing import Reannealing
+
+    rng = np.random.default_rng(streams.seed_sequence(seed, streams.SEARCH))
+    search = Reannealing(port, budget or default_budget(port), rng, report)
+    try:
+        search.run(workers)
+    except KeyboardInterrupt:
+        warnings.warn("interrupted: this is the best plan so far", stacklevel=3)
+    return search.best.plan, math.ceil(search.spent)

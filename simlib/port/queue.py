@@ -1,0 +1,112 @@
+"""Simulating a plan's queue, and estimating its worst period."""
+
+import math
+from collections.abc import Iterable
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import special
+
+from simlib.core.stats import Estimate
+from simlib.port.model import MOST_PERIODS, Plan, Port, checked_plan, checked_port
+
+# Scenarios that advance together: enough to fill the vector units, few enough to stay in cache.
+BLOCK = 512
+
+
+class Scenarios(NamedTuple):
+    """What happened in each scenario, a row for each.
+
+    Attributes:
+        queue: [scenario, period] The feeders still waiting at the end of the period.
+        berthed: [scenario, feeder] The period in which it got a berth; −1 if not in the horizon.
+        berth: [scenario, feeder] That berth; 0 if there was none.
+    """
+
+    queue: np.ndarray
+    berthed: np.ndarray
+    berth: np.ndarray
+
+
+def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
+    """Play `plan` out, given `services`: a row of the feeders' service times for each scenario.
+
+    Two plans that are given the same rows are compared on common random numbers.
+    """
+    from simlib.port.queue_kernel import NEVER, berths_taken
+
+    plan, times = checked_plan(checked_port(port), plan), np.atleast_2d(np.asarray(services))
+    is_whole = times.dtype.kind in "iuf" and ((times >= 1) & (times % 1 == 0)).all()
+    if times.ndim != 2 or times.shape[1] != len(plan.arrival) or not (is_whole and len(times)):
+        raise ValueError(f"services must be rows of {len(plan.arrival)} whole numbers, from 1 up")
+    service = np.minimum(times.T.astype(float), MOST_PERIODS).astype(np.int16)
+    parts = []
+    for block in np.split(service, range(BLOCK, len(times), BLOCK), axis=1):
+        block = np.ascontiguousarray(block)
+        berthed, room = _run(port, plan, block, port.horizon)[1:]
+        berth = berths_taken(room, np.argsort(plan.arrival, kind="stable"), block, berthed)
+        queue = _queues(port, plan, berthed)
+        parts.append((queue, np.where(berthed == NEVER, -1, berthed).T, berth.T))
+    return Scenarios(*(np.vstack(arrays).astype(np.int64) for arrays in zip(*parts, strict=True)))
+
+
+def mean_queue(port: Port, plan: Plan, service: np.ndarray, until: int | None = None) -> np.ndarray:
+    """Each period's queue, averaged over the columns of `service`. It is zero from `until` on."""
+    return _run(port, plan, service, until or port.horizon)[0]
+
+
+class QueueTally:
+    """The mean and variance of each period's queue, over the scenarios added so far."""
+
+    def __init__(self, port: Port, plan: Plan) -> None:
+        self._port, self._plan, self.count = port, plan, 0
+        self._sums = np.zeros((2, port.horizon))
+
+    def add(self, blocks: Iterable[np.ndarray]) -> "QueueTally":
+        for service in blocks:
+            berthed = _run(self._port, self._plan, service, self._port.horizon)[1]
+            queues = _queues(self._port, self._plan, berthed)
+            self._sums += queues.sum(axis=0), np.einsum("st,st->t", queues, queues)
+            self.count += len(queues)
+        return self
+
+    @property
+    def mean(self) -> np.ndarray:
+        return np.asarray(self._sums[0] / self.count)
+
+    @property
+    def sd(self) -> np.ndarray:
+        squares = np.maximum(0, self._sums[1] - self.count * self.mean**2)
+        return np.asarray(np.sqrt(squares / max(1, self.count - 1)))
+
+    def worst(self) -> Estimate:
+        """The largest of the means, with an interval that holds at least 95% of the time.
+
+        The upper end fails only if the truly worst period is underestimated. The lower end fails
+        if any period is overestimated, so its 2.5% is shared among them all.
+        """
+        mean, error = self.mean, self.sd / math.sqrt(self.count)
+        low = (mean + special.ndtri(0.025 / len(mean)) * error).max()
+        high = (mean + special.ndtri(0.975) * error).max()
+        return Estimate(float(mean.max()), max(0.0, float(low)), float(high))
+
+
+def _run(
+    port: Port, plan: Plan, service: np.ndarray, until: int
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    from simlib.port import queue_kernel as kernel
+
+    queue, free = np.zeros(port.horizon), np.zeros(port.horizon)
+    quay = kernel.empty_quay(port.berths, *service.shape)
+    room = kernel.room_ahead(port.deep_sea, plan, port.berths, 0, until)
+    kernel.run_periods(
+        0, room, plan.arrival, service, port.overtaking, quay, queue, free, free, math.inf
+    )
+    return queue, quay.berthed, room
+
+
+def _queues(port: Port, plan: Plan, berthed: np.ndarray) -> np.ndarray:
+    from simlib.port.queue_kernel import queue_lengths
+
+    return queue_lengths(plan.arrival, berthed, port.horizon)

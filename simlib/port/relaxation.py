@@ -1,0 +1,89 @@
+"""The port as a `Problem` that the library's solvers can run on."""
+
+from collections.abc import Callable
+from typing import Any, Literal
+
+import numpy as np
+
+from simlib.core import checks
+from simlib.core.integers import Integers
+from simlib.core.problem import Problem
+from simlib.port import layouts
+from simlib.port.model import Plan, Port, checked_plan, checked_port
+from simlib.port.queue import mean_queue
+from simlib.port.scenarios import Deck
+
+# A largest mean is no mean of single replications, so one observation is a batch of them.
+BATCH = 128
+
+Placing = Literal["earliest", "nearest"]
+
+
+class Relaxation:
+    """Minimize cost + `penalty` × the worst queue's excess, over (berths, starts, arrivals).
+
+    Attributes:
+        batches: How many have been simulated.
+    """
+
+    def __init__(self, port: Port, rng: np.random.Generator, report: Callable[[int], Any]) -> None:
+        self.port, self.penalty, self.batches = port, 0.0, 0
+        self._deck, self._report = Deck(port.feeders, rng), report
+        self.requested = layouts.as_requested(port)
+        deep, feeders = port.deep_sea, port.feeders
+        lower = np.concatenate([np.ones_like(deep.width), deep.arrival, feeders.earliest])
+        upper = [port.berths - deep.width + 1, port.horizon - deep.handling, feeders.latest]
+        self.problem = Problem(self._observe, Integers(lower, np.concatenate(upper)))
+
+    def deal(self, rng: np.random.Generator) -> np.ndarray:
+        return self._deck.deal(BATCH, rng)
+
+    def excess(self, plan: Plan, service: np.ndarray) -> float:
+        self.batches += 1
+        self._report(self.batches)
+        return max(0.0, float(mean_queue(self.port, plan, service).max()) - self.port.queue_limit)
+
+    def point(self, plan: Plan) -> tuple[int, ...]:
+        return tuple(np.concatenate(plan).tolist())
+
+    def plan(self, point: Any) -> Plan:
+        vector, large = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
+        return Plan(vector[:large], vector[large : 2 * large], vector[2 * large :])
+
+    def scaled(self, plan: Plan) -> np.ndarray:
+        """Berths as shares of the quay and times as shares of the horizon, for the clustering."""
+        berths, horizon = self.port.berths, self.port.horizon
+        return np.concatenate([plan.berth / berths, plan.start / horizon, plan.arrival / horizon])
+
+    def decoded(self, genes: np.ndarray, nearest: bool) -> Plan | None:
+        """The plan for a permutation, or None if the deep-sea vessels do not fit in that order."""
+        from simlib.port.decoding import decode
+
+        port, plan = self.port, self.requested.copy()
+        fits = decode(genes, port.deep_sea, port.feeders, port.berths, port.horizon, nearest, plan)
+        return plan if fits else None
+
+    def repaired(self, point: Any, to: Placing, otherwise: Any) -> tuple[int, ...]:
+        return self.point(_repaired(self.port, self.plan(point), to) or self.plan(otherwise))
+
+    def _observe(self, x: Any, rng: np.random.Generator) -> float:
+        plan = self.plan(x)
+        return self.port.cost(plan) + self.penalty * self.excess(plan, self.deal(rng))
+
+
+def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
+    """`plan` without conflicts among its deep-sea vessels, or None if there is no room.
+
+    A vessel that is in the way of one before it in the table goes `to` the "earliest" time at
+    which its berths are free, or to the "nearest". If there is none, it may change berths.
+    """
+    checks.one_of("to", to, ("earliest", "nearest"))
+    return _repaired(port, checked_plan(checked_port(port), plan, conflicts_allowed=True), to)
+
+
+def _repaired(port: Port, plan: Plan, to: Placing) -> Plan | None:
+    from simlib.port.decoding import separate
+
+    return (
+        plan if separate(port.deep_sea, port.berths, port.horizon, to == "nearest", plan) else None
+    )

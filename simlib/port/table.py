@@ -1,0 +1,250 @@
+"""Finding the table in a file or a DataFrame, and reading its cells as text and numbers."""
+
+import itertools
+import math
+import os
+import re
+import reprlib
+import unicodedata
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+
+from simlib.port.errors import PortError
+from simlib.port.model import MOST_VESSELS
+from simlib.port.sheets import Sheet, read_sheets
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
+Value = TypeVar("Value")
+
+LARGEST_NUMBER = 1e12
+_MOST_TITLE_ROWS = 50
+_UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
+_GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
+
+
+class CellFault(Exception):
+    """What is wrong with a value. `Table.noting_faults` adds where it is."""
+
+    column = ""
+
+
+def keyword(cell: Any) -> str:
+    """A header or a kind, without its case, width, spaces and punctuation."""
+    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text(cell)).casefold())
+
+
+def text(cell: Any) -> str:
+    """A cell as one trimmed line, without control characters."""
+    if isinstance(cell, float) and cell.is_integer():
+        cell = int(cell)
+    words = " ".join(unicodedata.normalize("NFC", "" if cell is None else str(cell)).split())
+    return re.sub(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]", "", words).strip()
+
+
+def shown(cell: Any) -> str:
+    return reprlib.repr(text(cell))
+
+
+@dataclass(frozen=True)
+class Row:
+    """One vessel's cells, by column name."""
+
+    label: Any
+    cells: dict[str, Any]
+
+    def has(self, column: str) -> bool:
+        return text(self.cells.get(column)) not in ("", "-", "–", "—")
+
+    def read(self, column: str, convert: Callable[[Any], Value]) -> Value:
+        try:
+            if column not in self.cells:
+                raise CellFault("this row needs that column, and the table has none")
+            if not self.has(column):
+                raise CellFault("it is empty")
+            return convert(self.cells[column])
+        except CellFault as fault:
+            fault.column = column
+            raise
+
+    def require(self, column: str, condition: object, cause: str) -> None:
+        if not condition:
+            fault = CellFault(cause)
+            fault.column = column
+            raise fault
+
+
+class Table:
+    """The rows under the first header that has all the `required` ones of `columns`.
+
+    Attributes:
+        notes: What had to be assumed.
+    """
+
+    def __init__(
+        self,
+        source: Source,
+        columns: Sequence[str],
+        required: Sequence[str],
+        encoding: str | None = None,
+        sheet: str | None = None,
+    ) -> None:
+        self.notes: list[str] = []
+        self._faults: list[str] = []
+        self._known = {keyword(column): column for column in columns}
+        if isinstance(source, str | os.PathLike):
+            self.name, sheets = str(source), read_sheets(Path(source), encoding, self.notes)
+        else:
+            self.name, sheets = "the table", [_frame_sheet(source)]
+        self._delimiter, header, rows = self._find(_chosen(sheets, sheet), required)
+        places = self._places(header)
+        self.rows: list[Row] = []
+        for label, cells in rows:
+            if self._delimiter and any(map(text, cells[len(header) :])):
+                self._faults.append(
+                    f"row {label}: it has more cells than the header. "
+                    f"A value with {self._delimiter!r} in it must be in quotes"
+                )
+            elif self._columns(cells) != self._columns(header):  # repeated on every printed page
+                padded = [*cells, *[None] * len(header)]
+                self.rows.append(Row(label, {name: padded[at] for name, at in places.items()}))
+        if len(self.rows) > MOST_VESSELS:
+            raise PortError(f"{self.name} has more than the limit of {MOST_VESSELS:,} vessels")
+        if not self.rows and not self._faults:
+            raise PortError(f"{self.name} has a header, but no vessels")
+
+    @contextmanager
+    def noting_faults(self, row: Row) -> Iterator[None]:
+        """A fault abandons its row, and waits for `raise_faults`, so that all are told at once."""
+        try:
+            yield
+        except CellFault as fault:
+            self._faults.append(f"row {row.label}, column {fault.column}: {fault}")
+
+    def raise_faults(self, *others: str) -> None:
+        if faults := [*self._faults, *others]:
+            raise PortError.listing(self.name, faults)
+
+    def number(self, cell: Any) -> float:
+        if isinstance(cell, Real) and not isinstance(cell, bool):
+            value = float(cell)
+        else:
+            digits = self._plain_digits(_number_text(cell))
+            if not re.fullmatch(r"[+-]?(\d+\.?\d*|\.\d+)([eE][+-]?\d+)?", digits):
+                raise CellFault(f"{shown(cell)} is not a number")
+            value = float(digits)
+        if not (math.isfinite(value) and abs(value) <= LARGEST_NUMBER):
+            raise CellFault(f"{shown(cell)} is not a number below {LARGEST_NUMBER:g} in size")
+        return value
+
+    def whole(self, cell: Any) -> int:
+        value = self.number(cell)
+        if abs(value - round(value)) > 1e-9:  # formulas leave 7.999999999999
+            raise CellFault(f"{shown(cell)} is not a whole number")
+        return round(value)
+
+    def _plain_digits(self, digits: str) -> str:
+        """With a point for the decimal mark, and without marks for thousands."""
+        for group, decimal in (",.", ".,"):
+            if re.fullmatch(_GROUPED % re.escape(group), digits) and digits.count(group) == 1:
+                if self._decimal_mark is None:
+                    raise CellFault(
+                        f"{digits!r} could be a decimal or thousands. Write thousands without a "
+                        "mark, or give the decimal a fourth place"
+                    )
+                if self._decimal_mark == group:
+                    break
+            if re.fullmatch(_GROUPED % re.escape(group) + rf"(\{decimal}\d+)?", digits):
+                digits = digits.replace(group, "")
+                break
+        return digits.replace(",", ".")
+
+    @cached_property
+    def _decimal_mark(self) -> str | None:
+        """The mark that the table's unambiguous decimals use, or that its delimiter implies."""
+        cells = (it for row in self.rows for name, it in row.cells.items() if name != "vessel")
+        marks = {
+            match[1]
+            for digits in (_number_text(cell) for cell in cells if isinstance(cell, str))
+            if (match := re.fullmatch(r"[+-]?[\d.,]*([.,])\d+", digits))
+            and not re.fullmatch(_GROUPED % "[.,]", digits)
+        }
+        if not marks and self._delimiter == ",":
+            return "."
+        return marks.pop() if len(marks) == 1 else None
+
+    def _columns(self, cells: Sequence[Any]) -> list[str | None]:
+        return [self._known.get(keyword(_UNIT.sub("", text(cell)[:200]))) for cell in cells]
+
+    def _find(
+        self, sheets: list[Sheet], required: Sequence[str]
+    ) -> tuple[str | None, Sequence[Any], Iterator[tuple[Any, Sequence[Any]]]]:
+        found, missing = [], list(required)
+        for sheet in sheets:
+            rows = iter(sheet.rows)
+            for _, cells in itertools.islice(rows, _MOST_TITLE_ROWS):
+                present = self._columns(cells)
+                missing = min(missing, [it for it in required if it not in present], key=len)
+                if set(required) <= set(present):
+                    found.append((sheet.title, (sheet.delimiter, cells, rows)))
+                    break
+            if found and sheet.delimiter:
+                break
+        if not found:
+            raise PortError(
+                f"{self.name} has no column {', '.join(missing)}. "
+                f"Its header row should name: {', '.join(self._known.values())}"
+            )
+        if len(found) > 1:
+            titles = ", ".join(repr(title) for title, _ in found)
+            raise PortError(f"{self.name} has a table on each of {titles}: choose with --sheet")
+        return found[0][1]
+
+    def _places(self, header: Sequence[Any]) -> dict[str, int]:
+        places: dict[str, int] = {}
+        for place, name in enumerate(self._columns(header)):
+            if name in places:
+                raise PortError(f"{self.name} has two columns called {name}")
+            if name is not None:
+                places[name] = place
+                if _UNIT.search(text(header[place])):
+                    unit = shown(header[place])
+                    self.notes.append(f"the unit in {unit} is not read: numbers count periods")
+        return places
+
+
+def _number_text(cell: Any) -> str:
+    digits = unicodedata.normalize("NFKC", text(cell)).replace("−", "-")
+    return re.sub(r"(?<=\d)[ '’](?=\d{3}(\D|$))", "", digits)
+
+
+def _chosen(sheets: list[Sheet], title: str | None) -> list[Sheet]:
+    if title is None:
+        return sheets
+    if chosen := [sheet for sheet in sheets if sheet.title == title]:
+        return chosen
+    titles = ", ".join(repr(sheet.title) for sheet in sheets if sheet.title) or "none"
+    raise PortError(f"there is no sheet {title!r}; the file's sheets are: {titles}")
+
+
+def _frame_sheet(frame: Any) -> Sheet:
+    """Rows are known by their index labels."""
+    import pandas as pd
+
+    if not isinstance(frame, pd.DataFrame):
+        raise TypeError(f"the table must be a path or a DataFrame, not a {type(frame).__name__}")
+    if len(frame) > MOST_VESSELS:
+        raise PortError(f"the table has more than the limit of {MOST_VESSELS:,} vessels")
+    labels = frame.index
+    if keyword(labels.name) == "vessel" and labels.name not in frame.columns:
+        frame = frame.reset_index()
+    cells = frame.astype(object).where(frame.notna(), None).to_numpy().tolist()
+    rows = [(label, row) for label, row in zip(labels, cells, strict=True) if any(map(text, row))]
+    return Sheet("", [("header", list(frame.columns)), *rows])

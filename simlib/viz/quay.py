@@ -1,0 +1,137 @@
+"""Pictures of a port's plan."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import matplotlib
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
+from matplotlib.figure import Figure
+from matplotlib.ticker import FuncFormatter, MaxNLocator
+
+from simlib.port import Assessment, Plan, Port, simulate
+from simlib.viz.style import COLOURS, STYLE, figure
+from simlib.viz.text import fonts_for
+
+_DEEP_SEA, _LATE, _FEEDER = COLOURS["plain"], COLOURS["highlight"], COLOURS["feeder"]
+_MOST_LABELS = 150
+
+
+def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None = None) -> None:
+    """Berths against time. With one scenario's `services`, the feeders' berths are drawn too."""
+    deep, late = port.deep_sea, port.lateness(plan)
+    ends = plan.start + deep.handling
+    _blocks(ax, plan.start, ends, plan.berth, deep.width, _DEEP_SEA, "deep-sea vessel", edged=False)
+    overdue = np.maximum(plan.start, deep.due)[late > 0], ends[late > 0]
+    _blocks(
+        ax,
+        *overdue,
+        plan.berth[late > 0],
+        deep.width[late > 0],
+        _LATE,
+        "past its due time",
+        edged=False,
+    )
+    _blocks(ax, plan.start, ends, plan.berth, deep.width, "none", "")
+    if services is not None:
+        _, [berthed], [berth] = simulate(port, plan, [services])
+        leaves, served = berthed + np.asarray(services), berth > 0
+        _blocks(ax, berthed[served], leaves[served], berth[served], 1, _FEEDER, "feeder")
+    ax.set(xlim=(0, port.horizon), ylim=(0.5, port.berths + 0.5), ylabel="berth")
+    ax.yaxis.set_major_locator(MaxNLocator(integer=True))
+    ax.grid(False)
+    if len(late) <= _MOST_LABELS:
+        _name_vessels(ax, port, plan)
+
+
+def plot_queue(ax: Axes, assessment: Assessment, **line: Any) -> None:
+    """Each period's expected queue with its 95% band, and the limit. `line` styles the curve."""
+    port, error = assessment.port, 1.96 * assessment.queue_error
+    edges, colour = np.arange(port.horizon + 1), line.setdefault("color", _DEEP_SEA)
+    ax.stairs(assessment.queue, edges, baseline=None, linewidth=1.8, **line)
+    low, high = assessment.queue - error, assessment.queue + error
+    ax.stairs(high, edges, baseline=low, fill=True, color=colour, alpha=0.2)
+    if "limit" not in ax.get_legend_handles_labels()[1]:
+        ax.axhline(port.queue_limit, color="black", linestyle="--", linewidth=1, label="limit")
+    ax.set(xlim=(0, port.horizon), xlabel="period", ylabel="expected queue\n(feeders)")
+
+
+def plot_plan(assessment: Assessment, *, width: float | None = None) -> Figure:
+    """The quay, the feeders that were moved, and the expected queue, on one axis of time."""
+    port, plan = assessment.port, assessment.plan
+    width = float(np.clip(port.horizon / 13, 8, 20)) if width is None else width
+    heights = [float(np.clip(port.berths / 5, 2, 8)), 1.1, 1.5]
+    with matplotlib.rc_context(STYLE):
+        made, (quay, shifts, queue) = figure(
+            rows=3, width=width, height=sum(heights) + 1.2, sharex=True, height_ratios=heights
+        )
+        plot_quay(quay, port, plan)
+        shift = plan.arrival - port.feeders.requested
+        moved = shift != 0
+        shifts.axhline(0, color=COLOURS["baseline"], linewidth=0.8)
+        shifts.plot(plan.arrival[~moved] + 0.5, shift[~moved], "|", color=COLOURS["baseline"])
+        shifts.plot(
+            plan.arrival[moved] + 0.5,
+            shift[moved],
+            "o",
+            color=_FEEDER,
+            ms=4,
+            label="feeder moved" if moved.any() else "",
+        )
+        reach = 1.25 * np.abs(shift).max(initial=1)
+        shifts.set(ylabel="feeder's shift\n(periods)", ylim=(-reach, reach))
+        shifts.yaxis.set_major_locator(MaxNLocator(4, integer=True, symmetric=True))
+        plot_queue(queue, assessment)
+        queue.set_ylim(bottom=0)
+        verdict = "meets" if assessment.meets_limit else "DOES NOT MEET"
+        quay.set_title(
+            f"Cost {assessment.cost:.12g}. The worst expected queue, "
+            f"{assessment.worst_queue:.2f}, {verdict} the limit of {port.queue_limit:g}"
+        )
+        if (clock := port.clock) is not None:
+            label = FuncFormatter(lambda t, _: f"{t:.0f}\n{clock.text(round(t))[5:]}")
+            queue.xaxis.set_major_locator(MaxNLocator(int(width / 1.3), integer=True))
+            queue.xaxis.set_major_formatter(label)
+            queue.set_xlabel("period, and its month, day and time")
+        made.legend(loc="outside lower center", ncols=4)
+    return made
+
+
+def _blocks(
+    ax: Axes,
+    begins: Any,
+    ends: Any,
+    berths: Any,
+    widths: Any,
+    colour: str,
+    label: str,
+    edged: bool = True,
+) -> None:
+    if not len(begins):
+        return
+    low, high = berths - 0.5, berths + widths - 0.5
+    corners = np.transpose([(begins, low), (ends, low), (ends, high), (begins, high)], (2, 0, 1))
+    edge = edged * (0.8 if len(corners) < 500 else 0.1)
+    style = {"facecolor": colour, "edgecolor": "white", "linewidth": edge, "label": label}
+    ax.add_collection(PolyCollection(list(corners), **style))  # type: ignore[arg-type]
+
+
+def _name_vessels(ax: Axes, port: Port, plan: Plan) -> None:
+    """Names are cut to fit. One that no installed font can write becomes its place in the table."""
+    deep, places = port.deep_sea, np.flatnonzero(~port.is_feeder) + 1
+    letters_a_period = 11 * ax.bbox.width / ax.figure.dpi / port.horizon
+    for i, name in enumerate(port.names_of(feeders=False)):
+        room = max(4, int(deep.handling[i] * letters_a_period * (1 if name.isascii() else 0.7)))
+        label = name if len(name) <= room else name[: room - 1] + "…"
+        fonts = fonts_for(label)
+        ax.text(
+            plan.start[i] + deep.handling[i] / 2,
+            plan.berth[i] + deep.width[i] / 2 - 0.5,
+            f"#{places[i]}" if fonts is None else label,
+            {"color": "white", "fontsize": 8, "ha": "center", "va": "center"},
+            fontfamily=fonts,
+            parse_math=False,
+            clip_on=True,
+            in_layout=False,
+        )

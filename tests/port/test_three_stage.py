@@ -1,0 +1,84 @@
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+from port_support import deep_sea, feeder, overlaps, ports, random_plan, table
+
+from simlib import port
+from simlib.port.genetic import order_crossover
+from simlib.port.relaxation import Relaxation
+
+
+def relaxed(quay):
+    return Relaxation(quay, np.random.default_rng(0), lambda batches: None)
+
+
+def test_order_crossover_by_hand():
+    child = order_crossover(np.arange(7), np.array([6, 3, 0, 5, 2, 4, 1]), 2, 4)
+    assert child.tolist() == [6, 0, 2, 3, 4, 5, 1]
+
+
+@pytest.mark.parametrize(
+    ("genes", "nearest", "start", "arrivals"),
+    [
+        ([0, 1, 2], False, 2, [0, 5]),  # B fits nowhere in its window, and comes as requested
+        ([1, 2, 0], False, 5, [0, 2]),
+        ([1, 2, 0], True, 8, [3, 5]),
+    ],
+)
+def test_decoding_by_hand(genes, nearest, start, arrivals):
+    calls = table(deep_sea("D", 2, 4, 1, 6), feeder("A", 3, 0, 9, 2), feeder("B", 5, 1, 5, 3))
+    quay = port.read_calls(calls, berths=1, horizon=12, queue_limit=1)
+    plan = relaxed(quay).decoded(np.array(genes), nearest)
+    assert (plan.start[0], plan.arrival.tolist()) == (start, arrivals)
+
+
+@pytest.mark.parametrize(("to", "start"), [("earliest", 0), ("nearest", 14)])
+def test_repair_by_hand(to, start):
+    calls = table(deep_sea("A", 0, 4, 2, 6), deep_sea("B", 0, 3, 1, 6))
+    quay = port.read_calls(calls, berths=3, horizon=20, queue_limit=1)
+    plan = port.repair(quay, port.Plan([1, 2], [10, 12], []), to)
+    assert (plan.berth.tolist(), plan.start.tolist()) == ([1, 2], [10, start])
+
+
+@settings(deadline=None)
+@given(ports(), st.integers(0, 999), st.sampled_from(["earliest", "nearest"]))
+def test_decoded_and_repaired_plans_keep_the_rules(quay, seed, to):
+    rng = np.random.default_rng(seed)
+    decoded = relaxed(quay).decoded(rng.permutation(len(quay.names)), to == "nearest")
+    assert decoded is None or not quay.violations(decoded)
+    drawn = random_plan(quay, rng)
+    repaired = port.repair(quay, drawn, to)
+    assert repaired is None or not quay.violations(repaired)
+    assert overlaps(quay, drawn) or all(map(np.array_equal, drawn, repaired))
+
+
+@pytest.fixture(scope="module")
+def stages():
+    method = port.ThreeStage(decoding="nearest", sampler="coordinate", penalty=0.5)
+    return method.run(port.example("small"), 600_000, seed=1)
+
+
+def test_the_penalty_grows_exactly_after_a_generation_over_the_limit(stages):
+    penalty, _, excess = stages.generations.T
+    assert penalty[1:] / penalty[:-1] == pytest.approx(np.where(excess[:-1] > 0, 1.2, 1))
+    assert penalty[-1] > penalty[0] == 0.5
+
+
+def test_clusters_use_the_scaled_distance(stages):
+    one, other = stages.population[:2]
+    squares = [((a - b) / scale) ** 2 for a, b, scale in zip(one, other, (6, 48, 48), strict=True)]
+    assert stages.distances[0, 1] == pytest.approx(np.sqrt(np.concatenate(squares).sum()))
+    assert len(stages.finalists) == len(set(stages.clusters)) == min(3, len(stages.population))
+
+
+def test_the_clean_up_chooses_the_finalist_that_looks_best(stages):
+    chosen = stages.finalists[stages.clean_up[:, 0].argmin()]
+    assert all(map(np.array_equal, stages.plan, chosen))
+    assert stages.effort <= 600_000
+
+
+@pytest.mark.parametrize("argument", [{"repair": "last"}, {"population": 1}, {"mutation": 2}])
+def test_a_bad_setting_is_named(argument):
+    with pytest.raises(ValueError, match=next(iter(argument))):
+        port.ThreeStage(**argument)
