@@ -7,11 +7,13 @@ from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
 from simlib.core.spaces import Choices, Reals
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
+from simlib.experiments.ask_tell import AskTell, Trial
 from simlib.experiments.comparison import compare
 from simlib.experiments.single import solve, steps
 from simlib.experiments.study import Study
 from simlib.solvers.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing import Annealing
+from simlib.solvers.auto.solver import Auto
 from simlib.solvers.confidence import ConfidenceAnnealing
 from simlib.solvers.constant_temperature import ConstantTemperatureAnnealing
 from simlib.solvers.cooling import GeometricCooling, LogarithmicCooling
@@ -34,6 +36,8 @@ __all__ = [
     "OCBA",
     "AnnealThenSelect",
     "Annealing",
+    "AskTell",
+    "Auto",
     "Choices",
     "Compass",
     "ConfidenceAnnealing",
@@ -55,6 +59,7 @@ __all__ = [
     "SimulationError",
     "Step",
     "Study",
+    "Trial",
     "compare",
     "mean_interval",
     "port",

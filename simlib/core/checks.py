@@ -2,6 +2,7 @@
 
 import itertools
 import math
+import sys
 from collections.abc import Collection, Iterable
 from numbers import Integral, Real
 from typing import Any, cast
@@ -83,15 +84,15 @@ def seed_or_entropy(seed: Any) -> int:
 
 
 def worker_count(workers: Any) -> int:
-    """The number of workers; -1 stands for one a core."""
-    count = whole_number("workers", workers, least=-1)
+    """The number of workers. -1 is all that joblib's backend has, and None what it is set to."""
+    count = None if workers is None else whole_number("workers", workers, least=-1)
     if count == 0:
         raise ValueError("workers must be at least 1, or -1 for every core, not 0")
-    if count == -1:
-        from joblib import cpu_count
+    if count == -1 or (count is None and "joblib" in sys.modules):
+        from joblib import effective_n_jobs
 
-        return int(cpu_count())
-    return count
+        return max(1, int(effective_n_jobs(count)))
+    return count or 1
 
 
 MOST_MARKS = 1_000_000

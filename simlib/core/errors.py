@@ -15,6 +15,11 @@ from simlib.core.result import Result
 # Squares of anything larger overflow, and then no variance can be estimated.
 LARGEST_OBSERVATION = 1e150
 
+# The cost of a point that fails, where failures count as infeasible: worse than any real one.
+FAILED = 1e100
+# A mean above this has a failure in it.
+USABLE = 1e90
+
 # The concrete types come first, because the test for Real is slow.
 _NUMBERS = (float, int, Real, Decimal, np.bool_)
 

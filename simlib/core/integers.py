@@ -61,7 +61,7 @@ class Integers(Box):
         return None if self._feasible_ranks is None else len(self._feasible_ranks)
 
     def contains(self, point: ArrayLike) -> bool:
-        return super().contains(point) and bool(self._satisfied(np.asarray(point)))
+        return super().contains(point) and bool(self.satisfied(np.asarray(point)))
 
     def start(self, rng: np.random.Generator) -> tuple[int, ...]:
         return self.sample(rng) if self.bounded else tuple(self._anchor.tolist())
@@ -76,7 +76,7 @@ class Integers(Box):
         for batch in () if self.has_equalities else _REJECTION_BATCHES:
             shape = (batch, len(self.lower))
             drawn = rng.integers(self.lower, self.upper, size=shape, endpoint=True)
-            for vector in drawn[self._satisfied(drawn)]:
+            for vector in drawn[self.satisfied(drawn)]:
                 return tuple(vector.tolist())
         [point] = self.region(self._anchor).walk(1, 20 * len(self.lower), rng)
         return tuple(point if self.contains(point) else self._anchor.tolist())
@@ -102,23 +102,23 @@ class Integers(Box):
         """The feasible points that one of `moves`, or its reverse, leads to."""
         vectors = np.vstack([point + moves, point - moves])
         inside = ((self.lower <= vectors) & (vectors <= self.upper)).all(axis=1)
-        return [tuple(vector) for vector in vectors[inside & self._satisfied(vectors)].tolist()]
+        return [tuple(vector) for vector in vectors[inside & self.satisfied(vectors)].tolist()]
 
     @cached_property
     def axes(self) -> np.ndarray:
         """Unit steps; under equalities, which forbid those, the short moves that keep them."""
         variables = len(self.lower)
         free = np.eye(variables, dtype=np.int64)[self.lower < self.upper]
-        if not self._equalities:
+        if not self.equalities:
             return free
-        linked = np.array([any(column) for column in zip(*self._equalities, strict=True)])
+        linked = np.array([any(column) for column in zip(*self.equalities, strict=True)])
         if linked.sum() > lattice.MOST_LINKED_VARIABLES:
             limit = lattice.MOST_LINKED_VARIABLES
             raise ValueError(f"equalities in A may link at most {limit} variables")
-        moves = [*free[~free[:, linked].any(axis=1)], *lattice.exchanges(self._equalities)]
-        is_plain_budget = len(self._equalities) == 1 and max(map(abs, self._equalities[0])) == 1
+        moves = [*free[~free[:, linked].any(axis=1)], *lattice.exchanges(self.equalities)]
+        is_plain_budget = len(self.equalities) == 1 and max(map(abs, self.equalities[0])) == 1
         if not is_plain_budget:
-            rows = [list(itertools.compress(row, linked)) for row in self._equalities]
+            rows = [list(itertools.compress(row, linked)) for row in self.equalities]
             basis = [
                 short @ np.eye(variables, dtype=int)[linked] for short in lattice.null_basis(rows)
             ]
@@ -132,15 +132,15 @@ class Integers(Box):
         moves = list(self.axes)
         for row in self.A:
             if np.count_nonzero(row) <= lattice.MOST_LINKED_VARIABLES:
-                moves += lattice.exchanges([*self._equalities, lattice.whole_row(row)])
+                moves += lattice.exchanges([*self.equalities, lattice.whole_row(row)])
         return lattice.distinct(moves, len(self.lower))
 
     @property
     def has_equalities(self) -> bool:
-        return bool(self._equalities)
+        return bool(self.equalities)
 
     @cached_property
-    def _equalities(self) -> list[list[int]]:
+    def equalities(self) -> list[list[int]]:
         """The rows, in whole numbers, whose total is the same at every feasible point."""
         free, found = self.lower < self.upper, []
         for row, limit in zip(self.A, self.b, strict=True):
@@ -179,7 +179,8 @@ class Integers(Box):
             return np.asarray(target)
         return lattice.nearest_feasible(self.A, self.b, *self._real_bounds, target)
 
-    def _satisfied(self, vectors: np.ndarray) -> np.ndarray:
+    def satisfied(self, vectors: np.ndarray) -> np.ndarray:
+        """Whether each row keeps `A @ x <= b`."""
         # The allowance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
         allowance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
         return np.asarray((vectors @ self.A.T <= self.b + allowance).all(axis=-1))
@@ -197,7 +198,7 @@ class Integers(Box):
         if count > MOST_LISTED:
             return None
         blocks = np.array_split(np.arange(count), 1 + count // 20_000)
-        return np.concatenate([ranks[self._satisfied(self._unranked(ranks))] for ranks in blocks])
+        return np.concatenate([ranks[self.satisfied(self._unranked(ranks))] for ranks in blocks])
 
     def __repr__(self) -> str:
         lower, upper = (

@@ -11,7 +11,7 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.spaces import Space
 
-Simulator = Callable[[Any, np.random.Generator], float]
+Simulator = Callable[[Any, np.random.Generator], Any]
 
 
 class Recorded(float):
@@ -35,6 +35,8 @@ class Problem:
         space: A `Choices`, `Integers` or `Reals`.
         maximize: Whether larger is better.
         name: What tables and plots call the problem.
+        vectorized: `simulate` takes many points at once, and returns a number for each. They come
+            as the rows of an array, or as a list for `Choices`.
         replay: For `PerturbationAnnealing`. If `simulate` returns a `Recorded`, then
             `replay(path, x)` rebuilds that sample path as it would have been at another `x`. It
             returns (the observation, whether no event was cut or reordered), or None if it cannot.
@@ -47,6 +49,7 @@ class Problem:
     maximize: bool = False
     _: KW_ONLY
     name: str = "problem"
+    vectorized: bool = False
     replay: Callable[[Any, Any], tuple[float, bool] | None] | None = None
     true_mean: Callable[[Any], float] | None = None
     optimum: float | None = None
@@ -56,6 +59,8 @@ class Problem:
         if not isinstance(self.space, Space):
             raise TypeError(f"space must be a Choices, Integers or Reals, not {self.space!r}")
         checks.flag("maximize", self.maximize)
+        if checks.flag("vectorized", self.vectorized) and self.replay is not None:
+            raise ValueError("replay needs a simulator that is not vectorized")
         if not isinstance(self.name, str):
             raise TypeError(f"name must be a string, not {self.name!r}")
         if self.replay is not None:

@@ -5,7 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
+from simlib.core.checkpoint import CheckpointError
 from simlib.core.errors import SimulationError
+from simlib.core.piecework import Piecework
 from simlib.core.result import Result, StopReason
 from simlib.core.run import Run
 
@@ -32,6 +34,8 @@ def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
         gap=None if point is None else problem.gap(x),
         solver=str(run.solver),
         seed=run.seed,
+        notes=_notes(run),
+        failures=run.failures,
         _history=_history_columns(run),
         _samples=_sample_columns(run),
     )
@@ -41,6 +45,8 @@ def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
 def result_kept_on_failure(run: Run) -> Iterator[None]:
     try:
         yield
+    except CheckpointError:
+        raise
     except SimulationError as error:
         error.result = result_of(run, "error")
         raise
@@ -51,10 +57,19 @@ def result_kept_on_failure(run: Run) -> Iterator[None]:
         raise
 
 
+def _notes(run: Run) -> tuple[str, ...]:
+    notes = tuple(run.search.notes)
+    if isinstance(sampler := run.fresh_sampler, Piecework) and sampler.failures:
+        notes += (f"x ITSELF FAILED in {sampler.failures:,} fresh replications, left out above",)
+    return notes
+
+
 def _guarantee(run: Run) -> tuple[str | None, bool]:
     promise = run.solver.guarantee()
     if promise is None:
-        return None, False
+        return run.solver.caveat, False
+    if run.failures:
+        return "does not hold: some replications failed", False
     if not run.solver_finished:
         return "does not hold: the run stopped before the procedure had finished", False
     if run.common and run.solver.needs_independence:

@@ -9,11 +9,12 @@ from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 if TYPE_CHECKING:
     import pandas as pd
 
-StopReason = Literal["finished", "budget", "callback", "interrupted", "error"]
+StopReason = Literal["finished", "budget", "time", "callback", "interrupted", "error"]
 
 _STOP_TEXT = {
     "finished": "the solver finished",
     "budget": "the budget allows no further step",
+    "time": "the time limit was reached",
     "callback": "the callback stopped the run",
     "interrupted": "interrupted; this is the result so far",
     "error": "an error ended the run; this is the result so far",
@@ -46,13 +47,15 @@ class Result:
         fresh: True if those were taken after `x` was chosen. Otherwise they are the ones that
             made `x` look best, and `mean` and `interval` are likely to flatter it.
         observations: How often the simulator was called in all.
-        stop_reason: "finished", "budget", "callback", "interrupted" or "error".
+        stop_reason: "finished", "budget", "time", "callback", "interrupted" or "error".
         guarantee: What the solver promises about `x`, or why that promise does not hold here;
-            None for a solver that promises nothing.
+            None, or a warning, for a solver that promises nothing.
         guarantee_holds: Whether there is a promise and it holds.
         gap: The true mean at `x` less the true optimum, if the problem knows them.
         solver: The solver with its settings, as text.
         seed: The seed that repeats this run.
+        notes: What the solver did, in words, if it says.
+        failures: The replications that failed, under `on_failure="infeasible"`.
     """
 
     x: Any
@@ -67,6 +70,8 @@ class Result:
     gap: float | None
     solver: str
     seed: int
+    notes: tuple[str, ...]
+    failures: int
     _history: dict[str, list[Any]] = field(compare=False)
     _samples: dict[str, list[Any]] = field(compare=False)
 
@@ -91,6 +96,10 @@ class Result:
         if self.gap is not None:
             rows.append(("true gap", f"{self.gap:.4g}"))
         rows.append(("observations", f"{self.observations:,} ({_STOP_TEXT[self.stop_reason]})"))
+        if self.failures:
+            rows.append(("failures", f"{self.failures:,}; their points were taken as infeasible"))
+        if self.notes:
+            rows.append(("what it did", "; ".join(self.notes)))
         if self.guarantee is not None:
             rows.append(("guarantee", self.guarantee))
         return rows

@@ -8,12 +8,15 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks, streams
+from simlib.core.errors import USABLE, SimulationError
+from simlib.core.piecework import Handling, Piecework, new_sampler
 from simlib.core.problem import Problem
 from simlib.core.result import Step
+from simlib.core.sampler import Sampler
 from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
-from simlib.core.workers import new_sampler
+from simlib.core.threads import on_one_thread
 
 _POINT_DETAILS = ("current", "candidate")
 
@@ -69,6 +72,7 @@ class Run:
         history: (mark, point, mean) for each mark passed: what the answer would have been if the
             run had been cut off after that many observations.
         fresh: The replications of the answer that were taken after the search.
+        timing_calls: Replications that were run beforehand, to choose a budget.
     """
 
     def __init__(
@@ -81,8 +85,10 @@ class Run:
         x0: Any = None,
         marks: Iterable[int] | None = None,
         common: bool = False,
-        workers: int = 1,
+        handling: Handling = Handling(),  # noqa: B008 (it is immutable)
     ) -> None:
+        if common and problem.vectorized:
+            raise ValueError("common_random_numbers needs a simulator that is not vectorized")
         self.problem, self.solver, self.seed, self.common = problem, solver, seed, common
         self.search = Search(
             problem.space,
@@ -93,9 +99,9 @@ class Run:
         )
         self.history: list[tuple[int, Point, float]] = []
         self.fresh = Tally()
-        self.solver_finished = False
-        self.sampler = new_sampler(problem, seed, streams.SEARCH, common, workers)
-        self._fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, workers)
+        self.solver_finished, self.timing_calls, self._pauses = False, 0, handling.external
+        self.sampler = new_sampler(problem, seed, streams.SEARCH, common, handling)
+        self.fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, handling)
         if solver.reuses_paths and problem.replay is not None:
             self.sampler.paths = []
         self._marks = _widening_marks() if marks is None else iter(marks)
@@ -103,12 +109,17 @@ class Run:
 
     @property
     def observations(self) -> int:
-        return self.sampler.calls + self._fresh_sampler.calls
+        return self.sampler.calls + self.fresh_sampler.calls + self.timing_calls
 
-    def steps(self, watched: bool = True) -> Iterator[Step]:
-        """Run the search. Unless `watched`, no steps are made up or yielded, which is faster."""
+    def steps(self, watched: bool = True) -> Iterator[Any]:
+        """Run the search. Unless `watched`, no steps are made up or yielded, which is faster.
+
+        With an external simulator, the sampler is yielded whenever it has a request to be filled.
+        """
         search, observe = self.search, self.sampler.observe
         send = self.solver.search(search).send
+        if self.solver.needs_one_thread:
+            send = on_one_thread(send)
         iterations = itertools.count(1)
         observations: Any = None
         reported, spent, mark = None, 0, 0.0
@@ -137,25 +148,50 @@ class Run:
                 mark = next(self._marks, math.inf)
             self._requested = points
             search.remaining -= cost
+            if self._pauses:
+                yield _opened(self.sampler, points, times)
             observations = observe(points, times)
 
-    def estimate_afresh(self, replications: int) -> None:
-        """Simulate the answer again, on streams that had no part in choosing it."""
-        point, _ = self.answer()
-        while point is not None and (left := replications - self.fresh.count) > 0:
-            self._fresh_sampler.latest = []
+    def afresh(self, replications: int) -> Iterator[Piecework]:
+        """Simulate the answer again, on streams that had no part in choosing it.
+
+        It yields as `steps` does for an external simulator, and otherwise never.
+        """
+        (point, _), sampler = self.answer(), self.fresh_sampler
+        if point is None and isinstance(self.sampler, Piecework) and self.sampler.failed:
+            failure = self.sampler.first_failure
+            if failure is None:
+                raise SimulationError("every point that was tried failed")
+            first = failure.unpack()
+            message = f"every point that was tried failed; first, {first}"
+            raise SimulationError(message, first.x) from first.__cause__
+        while point is not None and (left := replications - sampler.calls) > 0:
+            sampler.latest = []
+            if self._pauses:
+                yield _opened(sampler, [point], min(left, LARGEST_BATCH))
             try:
-                self._fresh_sampler.observe([point], min(left, LARGEST_BATCH))
+                sampler.observe([point], min(left, LARGEST_BATCH))
             finally:  # a batch that was cut short still counts
-                self.fresh.extend(itertools.chain(*self._fresh_sampler.latest))
+                costs = itertools.chain(*sampler.latest)
+                self.fresh.extend(costs if not self.failures else filter(USABLE.__gt__, costs))
+
+    @property
+    def failures(self) -> int:
+        """The replications that failed, and were taken to show an infeasible point."""
+        samplers = self.sampler, self.fresh_sampler
+        return sum(it.failures for it in samplers if isinstance(it, Piecework))
 
     def answer(self) -> tuple[Point | None, Tally]:
         """The recommended point and the search's evidence for it."""
+        sampler = self.sampler
         if self.search.recommendation is not None:
-            return self.search.recommendation[:2]
-        # Cut off within the first request: the best of what came back is better than nothing.
-        candidates = self.evidence().items()
-        return min(candidates, key=lambda item: item[1].mean, default=(None, Tally()))
+            candidates = dict([self.search.recommendation[:2]])
+        else:  # cut off within the first request: the best of what came back is better than nothing
+            candidates = self.evidence()
+        if isinstance(sampler, Piecework) and sampler.failed:
+            candidates = {p: it for p, it in candidates.items() if p not in sampler.failed}
+            candidates = candidates or sampler.fallbacks
+        return min(candidates.items(), key=lambda item: item[1].mean, default=(None, Tally()))
 
     def evidence(self) -> dict[Point, Tally]:
         """The tallies on record."""
@@ -183,3 +219,9 @@ def _cost(points: Sequence[Point], times: Any) -> int:
     if not isinstance(times, Sequence) or len(times) != len(points) or min(times, default=0) < 0:
         raise TypeError(f"times must be an int, or a list with a count a point, not {times!r}")
     return int(sum(times))
+
+
+def _opened(sampler: Sampler, points: Sequence[Point], times: int | Sequence[int]) -> Piecework:
+    assert isinstance(sampler, Piecework)
+    sampler.open(points, [times] * len(points) if isinstance(times, int) else times)
+    return sampler

@@ -59,6 +59,7 @@ class Search:
         tallies: A `Tally` for each point, for solvers that pool their observations.
         columns: Further facts about each point, by name. With `tallies` they make
             `Result.samples`.
+        notes: What the solver has done, in words, for `Result.notes`.
     """
 
     def __init__(
@@ -76,6 +77,7 @@ class Search:
         self.remaining = remaining
         self.tallies: defaultdict[Point, Tally] = defaultdict(Tally)
         self.columns: dict[str, Mapping[Point, Any]] = {}
+        self.notes: list[str] = []
         self.shortlist: Sequence[Point] | None = None
         self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
 
@@ -106,6 +108,12 @@ class Solver(ABC):
 
     needs_independence: ClassVar[bool] = False
     """True if common random numbers void the guarantee."""
+
+    needs_one_thread: ClassVar[bool] = False
+    """True if its linear algebra must not be threaded, which would change the rounding."""
+
+    caveat: ClassVar[str | None] = None
+    """What a result says in place of a guarantee."""
 
     @abstractmethod
     def search(self, search: Search) -> Requests:

@@ -11,7 +11,7 @@ import numpy as np
 from numpy.random.bit_generator import ISpawnableSeedSequence
 
 # Purposes: each has a separate family of streams under one seed.
-DECISIONS, SEARCH, FRESH, RUNS = range(4)
+DECISIONS, SEARCH, FRESH, RUNS, TIMING = range(5)
 
 
 def seed_sequence(seed: int, *purpose: int) -> np.random.SeedSequence:

@@ -1,22 +1,107 @@
-"""Sharing a request's replications among processes."""
+"""Running a list of replications, here or in another process, with the same numbers."""
 
-import math
+import reprlib
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import Any, NamedTuple
 
-from simlib.core.errors import FailureInWorker, SimulationError
+import numpy as np
+
+from simlib.core.errors import FailureInWorker, SimulationError, as_observation, failure_at
 from simlib.core.problem import Problem
 from simlib.core.sampler import Sampler
-from simlib.core.spaces import Point
+from simlib.core.spaces import Box, Point
+from simlib.core.streams import Streams
 
-# (position in the request, point, first stream, replications)
-_Piece = tuple[int, Point, int, int]
+# A vectorized simulator gets this many points a call. It is fixed, so that workers change nothing.
+VECTOR_SIZE = 256
 
-# Below this much work, handing a request to other processes takes longer than doing it.
-_SECONDS_WORTH_SHARING = 0.015
-# Work goes out in shares of about this length, so that Ctrl-C loses little.
-_SECONDS_A_SHARE = 0.25
+Row = tuple[Point, int]  # a replication: its point, and its random stream
+
+
+class Answer(NamedTuple):
+    """What came of some rows. A failed one costs None, and unless `lenient` it is the last."""
+
+    costs: list[float | None]
+    paths: list[Any]
+    seconds: float
+    failure: FailureInWorker | None
+
+
+class Worker:
+    """Simulates rows. It is what travels to other processes."""
+
+    def __init__(self, problem: Problem, seed: int, purpose: int, lenient: bool) -> None:
+        self._arguments = problem, seed, purpose, lenient
+        self._problem, self._lenient = problem, lenient
+        self._sampler, self._streams = Sampler(problem, seed, purpose), Streams(seed, purpose)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return Worker, self._arguments
+
+    def run(self, rows: Sequence[Row], keep_paths: bool = False) -> Answer:
+        costs: list[float | None] = []
+        paths: list[Any] = []
+        failure, started = None, time.perf_counter()
+        outcomes = (
+            self._together(rows)
+            if self._problem.vectorized
+            else self._singly(rows, paths if keep_paths else None)
+        )
+        for outcome in outcomes:
+            if isinstance(outcome, SimulationError):
+                failure = failure or FailureInWorker(outcome)
+                costs.append(None)
+                if not self._lenient:
+                    break
+            else:
+                costs.append(outcome)
+        return Answer(costs, paths, time.perf_counter() - started, failure)
+
+    def _singly(
+        self, rows: Sequence[Row], paths: list[Any] | None
+    ) -> Iterator[float | SimulationError]:
+        sampler = self._sampler
+        for point, sampler.calls in rows:
+            sampler.paths = None if paths is None else []
+            try:
+                [[cost]] = sampler.observe([point], 1)
+            except SimulationError as error:
+                yield error
+            else:
+                if paths is not None:
+                    paths += sampler.paths or ()
+                yield cost
+
+    def _together(self, rows: Sequence[Row]) -> Iterator[float | SimulationError]:
+        problem, space, streams = self._problem, self._problem.space, self._streams
+        for first in range(0, len(rows), VECTOR_SIZE):
+            points = [point for point, _ in rows[first : first + VECTOR_SIZE]]
+            xs = np.array(points) if isinstance(space, Box) else list(map(space.value, points))
+            streams.counter[1] = rows[first][1]
+            streams.bits.state = streams.state
+            try:
+                returned: Any = problem.simulate(xs, streams.rng)
+                if np.shape(returned) != (len(points),):
+                    raise TypeError(
+                        f"it returned {reprlib.repr(returned)}, not one number for each of the "
+                        f"{len(points)} points that begin with this one"
+                    )
+            except Exception as cause:
+                yield from [failure_at(space.value(points[0]), cause)] * len(points)
+                continue
+            for point, value in zip(points, np.asarray(returned).tolist(), strict=True):
+                try:
+                    yield problem.sign * as_observation(value)
+                except (TypeError, ValueError) as cause:
+                    yield failure_at(space.value(point), cause)
+
+
+def run_share(
+    worker: Worker, share: int, rows: Sequence[Row], keep_paths: bool
+) -> tuple[int, Answer]:
+    # A cluster may hand one copy of the worker to several threads, so each makes its own.
+    return share, Worker(*worker.__reduce__()[1]).run(rows, keep_paths)
 
 
 def check_portable(problem: Problem) -> None:
@@ -29,111 +114,3 @@ def check_portable(problem: Problem) -> None:
             f"workers need a problem that can be sent to another process, but: {error}. "
             "Open files and connections inside simulate, or use workers=1"
         ) from error
-
-
-class SharedSampler(Sampler):
-    """A `Sampler` that spreads slow requests over processes, and returns the same numbers."""
-
-    def __init__(
-        self, problem: Problem, seed: int, purpose: int, common: bool, workers: int
-    ) -> None:
-        super().__init__(problem, seed, purpose, common)
-        check_portable(problem)
-        self._workers = workers
-        self._seconds = 0.0
-
-    def observe(self, points: Sequence[Point], times: int | Sequence[int]) -> list[list[float]]:
-        counts = [times] * len(points) if isinstance(times, int) else times
-        total = sum(counts)
-        if total > 1 and total * self._seconds >= _SECONDS_WORTH_SHARING * self.calls:
-            return self._observe_elsewhere(points, counts)
-        started = time.perf_counter()
-        observations = super().observe(points, times)
-        self._seconds += time.perf_counter() - started
-        return observations
-
-    def _observe_elsewhere(
-        self, points: Sequence[Point], counts: Sequence[int]
-    ) -> list[list[float]]:
-        from joblib import Parallel, delayed
-
-        shares = self._divide(points, counts)
-        self.latest = [[] for _ in points]
-        keep_paths = self.paths is not None
-        self.paths = [] if keep_paths else None
-        failures: list[FailureInWorker] = []
-        answers = Parallel(self._workers, return_as="generator")(
-            delayed(_observe_share)(self._problem, self._seed, self._purpose, share, keep_paths)
-            for share in shares
-            if not failures  # read as work is handed out: after a failure, start no more
-        )
-        for share, (observations, paths, calls, seconds, failure) in zip(
-            shares, answers, strict=False
-        ):
-            self.calls += calls
-            self._seconds += seconds
-            if self.paths is not None:
-                self.paths += paths
-            for (position, *_), costs in zip(share, observations, strict=False):
-                self.latest[position] += costs
-            if failure is not None:
-                failures.append(failure)
-        if failures:
-            raise failures[0].unpack()
-        return self.latest
-
-    def _divide(self, points: Sequence[Point], counts: Sequence[int]) -> list[list[_Piece]]:
-        """Cut a request into near-equal shares, as many for each worker, keeping its order."""
-        seconds_each = sum(counts) * self._seconds / max(1, self.calls) / self._workers
-        rounds = math.ceil(seconds_each / _SECONDS_A_SHARE) if self._seconds else 16
-        room = share_size = math.ceil(sum(counts) / (self._workers * rounds))
-        shares: list[list[_Piece]] = [[]]
-        stream = self.calls
-        for position, (point, count) in enumerate(zip(points, counts, strict=True)):
-            if self._taken is not None:
-                stream = self._taken[point]
-                self._taken[point] += count
-            while count:
-                if not room:
-                    shares.append([])
-                    room = share_size
-                piece = min(count, room)
-                shares[-1].append((position, point, stream, piece))
-                stream, count, room = stream + piece, count - piece, room - piece
-        return shares
-
-
-class _Answer(NamedTuple):
-    observations: list[list[float]]
-    paths: list[Any]
-    calls: int
-    seconds: float
-    failure: FailureInWorker | None
-
-
-def _observe_share(
-    problem: Problem, seed: int, purpose: int, share: list[_Piece], keep_paths: bool
-) -> _Answer:
-    sampler = Sampler(problem, seed, purpose)
-    sampler.paths = [] if keep_paths else None
-    observations, calls, failure = [], 0, None
-    paths: list[Any] = []
-    started = time.perf_counter()
-    for _, point, stream, count in share:
-        sampler.calls = stream
-        try:
-            sampler.observe([point], count)
-        except SimulationError as error:
-            failure = FailureInWorker(error)
-        observations += sampler.latest
-        paths += sampler.paths or ()
-        calls += sampler.calls - stream
-        if failure is not None:
-            break
-    return _Answer(observations, paths, calls, time.perf_counter() - started, failure)
-
-
-def new_sampler(problem: Problem, seed: int, purpose: int, common: bool, workers: int) -> Sampler:
-    if workers == 1:
-        return Sampler(problem, seed, purpose, common)
-    return SharedSampler(problem, seed, purpose, common, workers)

@@ -36,7 +36,7 @@ def compare(
     seed: int | None = None,
     at: Iterable[int] | None = None,
     common_random_numbers: bool = False,
-    workers: int = 1,
+    workers: int | None = None,
     progress: bool = True,
     compiled: bool = True,
     evaluation_replications: int = 100,
@@ -55,8 +55,8 @@ def compare(
         at: Observation counts at which `Study.curves` judges the runs. By default twenty even
             steps up to the budget.
         common_random_numbers: Use them within each run, as in `solve`.
-        workers: Processes or threads that share the runs (-1 for one a core). The study is the
-            same.
+        workers: Processes or threads that share the runs (-1 for one a core). By default one,
+            or those of the joblib backend in force, such as Dask's. The study is the same.
         progress: Show a progress bar.
         compiled: Use a compiled kernel where there is one for a built-in problem.
             It is the same algorithm, fed with other random numbers.

@@ -5,11 +5,11 @@ from collections.abc import Iterable
 from typing import Any
 
 from simlib.core import streams
+from simlib.core.piecework import Handling, new_sampler
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
-from simlib.core.workers import new_sampler
 from simlib.experiments.outcome import Outcome
 
 
@@ -49,7 +49,7 @@ class Gaps:
         if not points:
             return
         # Common random numbers, because only differences matter here.
-        sampler = new_sampler(self._problem, seed, streams.FRESH, common=True, workers=workers)
+        sampler = new_sampler(self._problem, seed, streams.FRESH, True, Handling(workers))
         with progress_bar(progress, len(points), "answers evaluated") as done:
             for count, point in enumerate(points, start=1):
                 self._record(point, Tally(*sampler.observe([point], replications)).mean)
@@ -58,3 +58,14 @@ class Gaps:
     def _record(self, point: Point, cost: float) -> None:
         self._costs[point] = cost
         self._least = min(self._least, cost)
+
+
+class KnownGaps:
+    """`Gaps` as they were saved. A point is a place in the lists."""
+
+    def __init__(self, values: list[Any], gaps: list[float], estimated: bool) -> None:
+        self.values: dict[Point, Any] = dict(enumerate(values))
+        self.estimated, self._gaps = estimated, dict(zip(self.values, gaps, strict=True))
+
+    def __getitem__(self, point: Point) -> float:
+        return self._gaps[point]

@@ -1,25 +1,22 @@
 """One run: to its end with `solve`, or an iteration at a time with `steps`."""
 
+import os
+import time
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import ExitStack
-from typing import Any
+from contextlib import ExitStack, suppress
+from typing import Any, Literal
 
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.integers import Integers
+from simlib.core.piecework import Handling, OutOfTime, Piecework
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
 from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result, Step, StopReason
 from simlib.core.run import Run, check_first_step, checked_budget
-from simlib.core.solver import LARGEST_BATCH, Solver
-from simlib.solvers.isc import ISC
-from simlib.solvers.lcrs import AHA
-from simlib.solvers.ocba import OCBA
-from simlib.solvers.random_search import RandomSearch
-
-_SMALLEST_DEFAULT_BUDGET = 10
+from simlib.core.solver import Solver
+from simlib.experiments.setup import prepare
 
 
 def solve(
@@ -32,7 +29,10 @@ def solve(
     final_replications: int | None = None,
     common_random_numbers: bool = False,
     history: Iterable[int] | None = None,
-    workers: int = 1,
+    workers: int | None = None,
+    checkpoint: str | os.PathLike[str] | None = None,
+    time_limit: float | None = None,
+    on_failure: Literal["raise", "infeasible"] = "raise",
     callback: Callable[[Step], bool | None] | None = None,
     progress: bool = False,
 ) -> Result:
@@ -40,66 +40,90 @@ def solve(
 
     Args:
         problem: What to optimize.
-        solver: How. Without one: `OCBA` if the budget can give each alternative two observations,
-            else `ISC` or `AHA` on `Integers`, else `RandomSearch`.
+        solver: How. By default `Auto`, followed by a fresh estimate of its answer.
         budget: The most calls of the simulator, final replications included. A procedure that
             stops by itself needs none.
         seed: The same seed gives the same result. Without one, `Result.seed` records a new one.
         x0: Where a search starts. Procedures that simulate every alternative have no use for it.
         final_replications: Observations set aside to estimate the recommendation afresh, free of
-            the search's bias. By default none with a solver, and a tenth of the budget without.
+            the search's bias. By default none with a solver; without one, twice the square root
+            of the budget, but at most a seventh of it.
         common_random_numbers: Give the n-th replication of every point the same random numbers.
         history: Observation counts at which `Result.history` records the recommendation. By
             default about twenty for each tenfold step.
-        workers: Processes that share the replications (-1 for one a core). The result is the same.
+        workers: Processes that share the replications (-1 for one a core). By default one, or
+            those of the joblib backend in force, such as Dask's. The result is the same.
+        checkpoint: A file that keeps every observation. If it exists, the run resumes from it.
+        time_limit: Seconds after which no replication is started. Without a `budget`, a few are
+            timed first, to choose one that should fit.
+        on_failure: "infeasible" rules out a point at which the simulator fails, and goes on.
         callback: Called with a `Step` after each iteration; returning True stops the search.
         progress: Show a progress bar.
 
     Raises:
         SimulationError: The simulator failed. The error carries the result so far.
     """
-    if solver is None:
-        if budget is None:
-            raise ValueError("budget is needed when no solver is given")
-        budget = checks.whole_number("budget", budget, least=_SMALLEST_DEFAULT_BUDGET)
-        if final_replications is None:
-            final_replications = max(2, budget // 10)
-    set_aside = _checked_final_replications(final_replications)
-    if solver is None:
-        assert budget is not None
-        solver = _default_solver(problem, budget - set_aside)
-    budget = checked_budget(problem, solver, budget)
-    if budget is not None and set_aside >= budget:
-        raise ValueError(f"final_replications must leave some of the budget of {budget:,}")
+    began = time.monotonic()
+    seconds = None if time_limit is None else checks.positive("time_limit", time_limit)
     if callback is not None:
         checks.function("callback", callback)
-    run = Run(
-        problem,
-        solver,
-        None if budget is None else budget - set_aside,
-        checks.seed_or_entropy(seed),
-        x0=x0,
-        marks=None if history is None else checks.observation_counts("history", history),
-        common=checks.flag("common_random_numbers", common_random_numbers),
-        workers=checks.worker_count(workers),
-    )
-
+    checks.flag("progress", progress)
     stop_reason: StopReason | None = None
     with ExitStack() as stack:
+        run, budget, set_aside = prepare(
+            stack,
+            problem,
+            solver,
+            budget,
+            Handling(checks.worker_count(workers)),
+            seed=seed,
+            x0=x0,
+            final_replications=final_replications,
+            common=common_random_numbers,
+            on_failure=on_failure,
+            checkpoint=checkpoint,
+            history=history,
+            seconds=seconds,
+        )
+        if seconds is not None:
+            _piecework(run.sampler).deadline = began + seconds * (0.9 if set_aside else 1)
+            _piecework(run.fresh_sampler).deadline = began + seconds
         stack.enter_context(result_kept_on_failure(run))
         advance = stack.enter_context(progress_bar(progress, budget, "observations"))
         try:
-            for step in run.steps(watched=progress or callback is not None):
-                advance(step.observations)
-                answer: object = None if callback is None else callback(step)
-                if (answer is True or answer is np.True_) and not run.solver_finished:
-                    stop_reason = "callback"
-                    break
-            run.estimate_afresh(set_aside)
+            stop_reason = _search(run, callback, advance if progress else None)
+            if stop_reason is not None and checkpoint is not None:
+                # The file is to go on with the search, so this early estimate stays out of it.
+                _piecework(run.fresh_sampler).checkpoint = None
+            list(run.afresh(set_aside))
             advance(run.observations)
+        except OutOfTime:
+            stop_reason = stop_reason or "time"
         except KeyboardInterrupt:
             stop_reason = "interrupted"
     return result_of(run, stop_reason)
+
+
+def _search(
+    run: Run,
+    callback: Callable[[Step], bool | None] | None,
+    advance: Callable[[int], object] | None,
+) -> StopReason | None:
+    """Why the search was stopped, if it did not end by itself."""
+    with suppress(OutOfTime):
+        for step in run.steps(watched=advance is not None or callback is not None):
+            if advance is not None:
+                advance(step.observations)
+            answer: object = None if callback is None else callback(step)
+            if (answer is True or answer is np.True_) and not run.solver_finished:
+                return "callback"
+        return None
+    return "time"
+
+
+def _piecework(sampler: object) -> Piecework:
+    assert isinstance(sampler, Piecework)
+    return sampler
 
 
 def steps(
@@ -131,27 +155,3 @@ def steps(
             yield from run.steps()
 
     return lazily()
-
-
-def _checked_final_replications(count: int | None) -> int:
-    if count is None or checks.whole_number("final_replications", count, least=0) == 0:
-        return 0
-    return checks.whole_number("final_replications", count, least=2)
-
-
-def _default_solver(problem: Problem, budget: int) -> Solver:
-    if isinstance(problem, Problem) and OCBA.objection(problem) is None:
-        assert problem.space.size is not None
-        size = problem.space.size
-        if budget >= 2 * size:
-            # A fifth of the budget goes evenly, so that a bad start starves nobody.
-            n0 = min(max(2, budget // (5 * size)), LARGEST_BATCH)
-            return OCBA(n0=n0, increment=max(20, min(size, budget // 20)))
-    if isinstance(problem, Problem) and AHA.objection(problem) is None:
-        assert isinstance(problem.space, Integers)
-        few_variables = len(problem.space.lower) <= 10
-        if few_variables and problem.space.bounded and budget >= 1000:
-            return ISC()
-        if budget >= 100 or not problem.space.bounded:
-            return AHA(sampler="box" if few_variables else "coordinate")
-    return RandomSearch(replications=max(1, min(10, budget // 20)))

@@ -1,6 +1,7 @@
 """The runs of a comparison, and the tables made from them."""
 
 import math
+import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
@@ -8,7 +9,8 @@ from simlib.core import checks
 from simlib.core.result import frame
 from simlib.core.spaces import Point
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
-from simlib.experiments.gaps import Gaps
+from simlib.experiments import study_file
+from simlib.experiments.gaps import Gaps, KnownGaps
 from simlib.experiments.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -32,13 +34,23 @@ class Study:
     def __init__(
         self,
         outcomes: Mapping[tuple[str, str], Sequence[Outcome]],
-        gaps: Mapping[str, Gaps],
+        gaps: Mapping[str, Gaps | KnownGaps],
         marks: Sequence[int],
         seed: int,
         run_seeds: Sequence[int],
     ) -> None:
         self.seed = seed
         self._outcomes, self._gaps, self._marks, self._run_seeds = outcomes, gaps, marks, run_seeds
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the study as JSON. An `x` that is not made of plain data is kept as text."""
+        parts = self._outcomes, self._gaps, self._marks, self.seed, self._run_seeds
+        study_file.write(path, study_file.Contents(*parts))
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Study":
+        """Read a saved study. Its problems and solvers are not needed."""
+        return cls(*study_file.read(path))
 
     def to_frame(self) -> "pd.DataFrame":
         """A row for each run.

@@ -1,0 +1,80 @@
+"""Telling one run from another, in terms that are the same in every process."""
+
+import hashlib
+import inspect
+import re
+from functools import partial
+from typing import Any
+
+from simlib.core.integers import Integers
+from simlib.core.spaces import Box, Choices, Space
+
+_PLAIN = (bool, int, float, str, type(None))
+
+
+def text_of(value: Any) -> str:
+    """A repr without memory addresses."""
+    return re.sub(r" at 0x[0-9a-fA-F]+", "", repr(value))
+
+
+def of_space(space: Space) -> dict[str, Any]:
+    if isinstance(space, Choices):
+        return {"choices": len(space.values), "digest": _digest(map(text_of, space.values))}
+    assert isinstance(space, Box)
+    described = {"lower": space.lower.tolist(), "upper": space.upper.tolist(), "names": space.names}
+    if isinstance(space, Integers):
+        described |= {"A": space.A.tolist(), "b": space.b.tolist()}
+    return described
+
+
+def of_simulator(simulate: Any) -> str:
+    """A digest of its code and what that refers to. It may change when no result would."""
+    return _digest(_parts(simulate, set()))
+
+
+def _parts(value: Any, seen: set[int]) -> list[str]:
+    if id(value) in seen or inspect.ismodule(value):
+        return []
+    if inspect.iscode(value):
+        constants = [part for it in value.co_consts for part in _parts(it, seen)]
+        return [value.co_code.hex(), *value.co_names, *constants]
+    if not callable(value):
+        return [_content(value)]
+    seen.add(id(value))
+    if isinstance(value, partial):
+        others = [value.func, *value.args, *value.keywords.values()]
+    elif inspect.ismethod(value):
+        others = [value.__func__, value.__self__]
+    elif inspect.isfunction(value):
+        used = inspect.getclosurevars(value)
+        others = [
+            value.__code__,
+            value.__defaults__,
+            value.__kwdefaults__,
+            *used.nonlocals.values(),
+        ]
+        others += [it for it in used.globals.values() if _is_own(it, value)]
+    else:
+        members = vars(value if inspect.isclass(value) else type(value)).values()
+        others = [_content(value), *filter(inspect.isfunction, members)]
+    return [part for other in others for part in _parts(other, seen)]
+
+
+def _is_own(value: Any, function: Any) -> bool:
+    """Other libraries' functions are not followed."""
+    return not callable(value) or getattr(value, "__module__", None) == function.__module__
+
+
+def _content(value: Any) -> str:
+    if isinstance(value, _PLAIN):
+        return text_of(value)
+    import joblib
+
+    try:
+        return str(joblib.hash(value))
+    except Exception:  # whatever cannot be pickled
+        return text_of(value)
+
+
+def _digest(parts: Any) -> str:
+    return hashlib.sha256("\0".join(parts).encode(errors="replace")).hexdigest()[:32]

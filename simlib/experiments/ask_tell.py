@@ -1,0 +1,144 @@
+"""A run turned inside out, for a simulator that Python cannot call."""
+
+import os
+from collections.abc import Iterator
+from contextlib import ExitStack
+from typing import Any, Literal, NamedTuple, Self
+
+from simlib.core import checks, streams
+from simlib.core.errors import as_observation
+from simlib.core.piecework import Handling, Piecework
+from simlib.core.problem import Problem
+from simlib.core.report import result_kept_on_failure, result_of
+from simlib.core.result import Result
+from simlib.core.solver import Solver
+from simlib.core.spaces import Space
+from simlib.experiments.setup import prepare
+
+
+class Trial(NamedTuple):
+    """One replication to run: simulate `x`, and seed the simulator with `seed` if it takes one."""
+
+    number: int
+    x: Any
+    seed: int
+
+
+class AskTell:
+    """Ask which replications to run, run them anywhere, and tell their observations.
+
+    The arguments are those of `Problem` and `solve`. With a `checkpoint`, all that has been told
+    survives the end of the program, and the same call picks it up. Use it in a `with` block, or
+    call `close`, to release that file before the run is `done`.
+    """
+
+    def __init__(
+        self,
+        space: Space,
+        solver: Solver | None = None,
+        budget: int | None = None,
+        *,
+        maximize: bool = False,
+        seed: int | None = None,
+        x0: Any = None,
+        final_replications: int | None = None,
+        common_random_numbers: bool = False,
+        on_failure: Literal["raise", "infeasible"] = "raise",
+        checkpoint: str | os.PathLike[str] | None = None,
+    ) -> None:
+        with ExitStack() as closing:
+            self._run, _, self._set_aside = prepare(
+                closing,
+                Problem(_never_called, space, maximize),
+                solver,
+                budget,
+                Handling(external=True),
+                seed=seed,
+                x0=x0,
+                final_replications=final_replications,
+                common=common_random_numbers,
+                on_failure=on_failure,
+                checkpoint=checkpoint,
+            )
+            self._lenient, self._pauses = on_failure == "infeasible", self._requests()
+            self._waiting = next(self._pauses, None)
+            self._is_closed, self._closing = False, closing.pop_all()
+        if self.done:
+            self.close()
+
+    @property
+    def done(self) -> bool:
+        """Whether the run has ended."""
+        return self._waiting is None
+
+    @property
+    def result(self) -> Result:
+        """The result; until the run is `done`, the one so far."""
+        return result_of(self._run, None if self.done else "interrupted")
+
+    def ask(self) -> list[Trial]:
+        """The trials whose observations are awaited, in any order. Empty when the run is `done`."""
+        if (sampler := self._waiting) is None:
+            return []
+        run, trials = self._run, []
+        purpose = streams.SEARCH if sampler is run.sampler else streams.FRESH
+        for place in sampler.missing:
+            point, stream = sampler.rows[place]
+            [seed] = streams.seed_sequence(run.seed, purpose, stream).generate_state(1) >> 1
+            trials.append(
+                Trial(self._first + place, run.problem.space.value(point), int(seed) or 1)
+            )
+        return trials
+
+    def tell(self, trial: Trial | int, observation: float | None) -> None:
+        """Report a trial, or the one with this number. After an error, it can be told again.
+
+        Under `on_failure="infeasible"`, None or NaN says that the trial failed.
+        """
+        number = trial.number if isinstance(trial, Trial) else checks.whole_number("trial", trial)
+        if (sampler := self._waiting) is None or number - self._first not in sampler.missing:
+            raise ValueError(f"trial {number} is not awaited: it was told already, or never asked")
+        if self._is_closed:
+            raise ValueError("this run has been closed")
+        cost: float | None = None
+        try:
+            cost = self._run.problem.sign * as_observation(observation)
+        except (TypeError, ValueError) as cause:
+            if not (self._lenient and (observation is None or isinstance(cause, ValueError))):
+                raise type(cause)(
+                    f"the observation of trial {number} must be a finite number, "
+                    f"not {observation!r}"
+                ) from None
+        sampler.record([number - self._first], [cost])
+        if not sampler.missing:
+            self._waiting = None
+            try:
+                self._waiting = next(self._pauses, None)
+            finally:
+                if self.done:
+                    self.close()
+
+    def close(self) -> None:
+        """Release the checkpoint."""
+        self._is_closed = True
+        self._closing.close()
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def _requests(self) -> Iterator[Piecework]:
+        run = self._run
+        with result_kept_on_failure(run):
+            for pauses in (run.steps(watched=False), run.afresh(self._set_aside)):
+                for sampler in pauses:
+                    assert isinstance(sampler, Piecework)
+                    self._first = 1 + run.observations - len(sampler.rows) + len(sampler.missing)
+                    if sampler.missing:
+                        yield sampler
+
+
+def _never_called(x: Any, rng: Any) -> float:
+    raise AssertionError("every observation has been told before the run goes on")

@@ -1,0 +1,127 @@
+"""From a user's arguments to a `Run`, for `solve` and `AskTell` alike."""
+
+import math
+import os
+import time
+from collections.abc import Iterable
+from contextlib import ExitStack
+from typing import Any
+
+import numpy as np
+
+from simlib.core import checks, fingerprint, streams
+from simlib.core.checkpoint import Checkpoint
+from simlib.core.piecework import Handling
+from simlib.core.problem import Problem
+from simlib.core.run import Run, checked_budget
+from simlib.core.solver import Solver
+from simlib.core.workers import VECTOR_SIZE, Worker
+from simlib.solvers.auto.solver import Auto
+
+_SMALLEST_DEFAULT_BUDGET = 10
+_LARGEST_TIMED_BUDGET = 1_000_000
+_SOLVERS_OWN_SECONDS = 6e-5
+
+
+def prepare(
+    closing: ExitStack,
+    problem: Problem,
+    solver: Solver | None,
+    budget: int | None,
+    handling: Handling,
+    *,
+    seed: int | None,
+    x0: Any,
+    final_replications: int | None,
+    common: bool,
+    on_failure: str,
+    checkpoint: str | os.PathLike[str] | None,
+    history: Iterable[int] | None = None,
+    seconds: float | None = None,
+) -> tuple[Run, int | None, int]:
+    """The run, its whole budget, and its final replications. `closing` gets the checkpoint."""
+    checks.one_of("on_failure", on_failure, ("raise", "infeasible"))
+    common = checks.flag("common_random_numbers", common)
+    marks = None if history is None else checks.observation_counts("history", history)
+    set_aside = _checked_final_replications(final_replications)
+    if seed is not None:
+        seed = checks.seed_or_entropy(seed)
+    chosen = Auto() if solver is None else solver
+    if solver is None and budget is None and seconds is None:
+        raise ValueError("budget or time_limit is needed when no solver is given")
+    if solver is None and budget is not None:
+        budget = checks.whole_number("budget", budget, least=_SMALLEST_DEFAULT_BUDGET)
+    by_the_clock = budget is None and seconds is not None
+    checked = checked_budget(problem, chosen, 1 if by_the_clock else budget)
+    budget = None if by_the_clock else checked
+    start = None if x0 is None else problem.space.point(x0, "x0")
+    if checkpoint is not None and chosen.reuses_paths and problem.replay is not None:
+        raise ValueError(f"checkpoint cannot store the sample paths that {chosen} reuses")
+
+    file = None if checkpoint is None else Checkpoint(checkpoint)
+    if file is not None:
+        closing.callback(file.close)
+    stored = {} if file is None else file.stored
+    seed = checks.seed_or_entropy(stored.get("seed") if seed is None else seed)
+    timed = 0
+    if budget is None and seconds is not None and chosen.needs_budget:
+        budget = stored.get("budget")
+        if budget is None:
+            budget, timed = _affordable(problem, seconds, handling.workers, seed)
+    if solver is None and final_replications is None:
+        assert budget is not None
+        set_aside = max(2, min(budget // 7, math.isqrt(4 * budget)))
+    if budget is not None and set_aside >= budget:
+        raise ValueError(f"final_replications must leave some of the budget of {budget:,}")
+    if file is not None:
+        settings = {
+            "problem name": problem.name,
+            "space": fingerprint.of_space(problem.space),
+            "maximize": bool(problem.maximize),
+            "vectorized": bool(problem.vectorized),
+            "solver": fingerprint.text_of(chosen),
+            "seed": seed,
+            "budget": budget,
+            "final_replications": set_aside,
+            "x0": start,
+            "common_random_numbers": common,
+            "on_failure": on_failure,
+            "ask and tell": handling.external,
+        }
+        file.claim(
+            settings, "" if handling.external else fingerprint.of_simulator(problem.simulate)
+        )
+
+    handling = handling._replace(
+        lenient=on_failure == "infeasible", checkpoint=file, timed=seconds is not None
+    )
+    searching = None if budget is None else budget - set_aside
+    run = Run(
+        problem, chosen, searching, seed, x0=x0, marks=marks, common=common, handling=handling
+    )
+    run.timing_calls = timed
+    return run, budget, set_aside
+
+
+def _checked_final_replications(count: int | None) -> int:
+    if count is None or checks.whole_number("final_replications", count, least=0) == 0:
+        return 0
+    return checks.whole_number("final_replications", count, least=2)
+
+
+def _affordable(problem: Problem, seconds: float, workers: int, seed: int) -> tuple[int, int]:
+    """The budget that should fit in `seconds`, and the replications that were timed to find it."""
+    rng = np.random.default_rng(streams.seed_sequence(seed, streams.TIMING))
+    worker, size = (
+        Worker(problem, seed, streams.TIMING, True),
+        VECTOR_SIZE // 8 if problem.vectorized else 1,
+    )
+    began, times = time.monotonic(), list[float]()
+    while len(times) < 2 or (len(times) < 50 and time.monotonic() < began + seconds / 50):
+        times.append(worker.run([(problem.space.start(rng), len(times))] * size).seconds / size)
+        if time.monotonic() > began + seconds / 10:
+            break
+    # The first call may have had to import or compile something.
+    each = float(np.mean(times[1:] or times)) / workers + _SOLVERS_OWN_SECONDS
+    budget = int(0.75 * (seconds - (time.monotonic() - began)) / each)
+    return min(max(budget, _SMALLEST_DEFAULT_BUDGET), _LARGEST_TIMED_BUDGET), size * len(times)

@@ -1,0 +1,129 @@
+"""A study as JSON. docs/library.md has the format."""
+
+import json
+import math
+import os
+from collections.abc import Mapping, Sequence
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from simlib.core.files import write_atomically
+from simlib.core.fingerprint import text_of
+from simlib.core.spaces import NamedVector
+from simlib.experiments.gaps import Gaps, KnownGaps
+from simlib.experiments.outcome import Outcome
+
+FORMAT, VERSION = "simlib study", 1
+
+
+class Contents(NamedTuple):
+    outcomes: Mapping[tuple[str, str], Sequence[Outcome]]
+    gaps: Mapping[str, Gaps | KnownGaps]
+    marks: Sequence[int]
+    seed: int
+    run_seeds: Sequence[int]
+
+
+def write(path: str | os.PathLike[str], study: Contents) -> None:
+    places = {
+        name: {point: place for place, point in enumerate(gaps.values)} | {None: None}
+        for name, gaps in study.gaps.items()
+    }
+    problems = {
+        name: {
+            "gap_estimated": gaps.estimated,
+            "x": [_stored(x) for x in gaps.values.values()],
+            "gap": [_stored(gaps[point]) for point in gaps.values],
+        }
+        for name, gaps in study.gaps.items()
+    }
+    results = [
+        {
+            "problem": problem,
+            "solver": solver,
+            "runs": [
+                {
+                    "x": places[problem][run.point],
+                    "mean": _stored(run.mean),
+                    "replications": int(run.replications),
+                    "observations": int(run.observations),
+                    "finished": bool(run.finished),
+                    "path": [places[problem][point] for point in run.path],
+                }
+                for run in runs
+            ],
+        }
+        for (problem, solver), runs in study.outcomes.items()
+    ]
+    header = {"format": FORMAT, "version": VERSION, "seed": study.seed, "at": list(study.marks)}
+    body = {"run_seeds": list(study.run_seeds), "problems": problems, "results": results}
+    write_atomically(Path(path), json.dumps(header | body, allow_nan=False).encode() + b"\n")
+
+
+def read(path: str | os.PathLike[str]) -> Contents:
+    try:
+        stored = json.loads(Path(path).read_bytes())
+    except ValueError as error:
+        raise ValueError(f"{path} is not a whole simlib study: {error}") from None
+    if not isinstance(stored, dict) or stored.get("format") != FORMAT:
+        raise ValueError(f"{path} is not a simlib study")
+    if stored.get("version") != VERSION:
+        raise ValueError(
+            f"{path} has format version {stored.get('version')}, and this simlib reads "
+            f"version {VERSION}"
+        )
+    try:
+        gaps = {
+            name: KnownGaps(_restored(it["x"]), _restored(it["gap"]), it["gap_estimated"])
+            for name, it in stored["problems"].items()
+        }
+        outcomes = {
+            (it["problem"], it["solver"]): [
+                _outcome(run, gaps[it["problem"]]) for run in it["runs"]
+            ]
+            for it in stored["results"]
+        }
+        return Contents(outcomes, gaps, stored["at"], stored["seed"], stored["run_seeds"])
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        raise ValueError(f"{path} is a damaged simlib study: {error!r}") from None
+
+
+def _outcome(run: dict[str, Any], gaps: KnownGaps) -> Outcome:
+    if unknown := {run["x"], *run["path"]} - {None} - gaps.values.keys():
+        raise KeyError(unknown.pop())
+    counts = run["replications"], run["observations"]
+    return Outcome(run["x"], _restored(run["mean"]), *counts, run["finished"], run["path"])
+
+
+def _stored(x: Any) -> Any:
+    """What JSON lacks is a one-entry object that names its kind. Other objects become text."""
+    if isinstance(x, np.generic) and x.dtype.kind in "biufU":
+        x = x.item()
+    if isinstance(x, float) and not math.isfinite(x):
+        return {"float": repr(x)}
+    if x is None or type(x) in (bool, int, float, str):
+        return x
+    if isinstance(x, NamedVector):
+        return {"named": vars(x)}
+    if isinstance(x, np.ndarray) and x.dtype.kind in "biuf":
+        return {"array": _stored(x.tolist())}
+    if isinstance(x, dict):
+        return {"dict": [[_stored(key), _stored(value)] for key, value in x.items()]}
+    if isinstance(x, list | tuple):
+        items = list(map(_stored, x))
+        return {"tuple": items} if isinstance(x, tuple) else items
+    return text_of(x)
+
+
+def _restored(stored: Any) -> Any:
+    if isinstance(stored, list):
+        return list(map(_restored, stored))
+    if not isinstance(stored, dict):
+        return stored
+    [(kind, content)] = stored.items()
+    if kind == "named":
+        return NamedVector(content.values(), content)
+    makers: dict[str, Any] = {"float": float, "array": np.array, "dict": dict, "tuple": tuple}
+    return makers[kind](_restored(content))

@@ -1,0 +1,212 @@
+"""A quadratic fitted to many noisy points, and how far it can be trusted."""
+
+import math
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+
+from simlib.solvers.auto.cloud import Cloud
+from simlib.solvers.auto.domain import Domain
+from simlib.solvers.auto.evidence import Evidence
+
+MOST_FULL = 25  # coordinates; beyond this there are too many products of pairs to fit
+
+
+def terms(size: int, full: bool) -> int:
+    return (size + 1) * (size + 2) // 2 if full else 2 * size + 1
+
+
+class Quadratic(NamedTuple):
+    """gradient @ z + z @ H @ z / 2 in whitened z, where H has `curvatures` along `axes`.
+
+    Attributes:
+        curvature_error: The standard error of a curvature. None is put below it.
+        explained: The share of the variation that the quadratic accounts for.
+        scatter: The typical residual, scaled to one observation like `Evidence.noise_sd`.
+        misfit: The share of the residuals that is not noise, and `misfit_score` its z score.
+        lopsidedness: The z score of cubic terms, which would put the minimum in the wrong place.
+        flatness: How much of the curvature a quartic term changes, if it is significant.
+    """
+
+    gradient: np.ndarray
+    curvatures: np.ndarray
+    axes: np.ndarray
+    curvature_error: float
+    explained: float
+    scatter: float
+    misfit: float
+    misfit_score: float
+    lopsidedness: float
+    flatness: float
+
+    def at(self, z: np.ndarray) -> np.ndarray:
+        return np.asarray(z @ self.gradient + (z @ self.axes) ** 2 @ self.curvatures / 2)
+
+    def minimum(self, cloud: Cloud, domain: Domain, radius: float) -> np.ndarray:
+        """The feasible minimum, held to about `radius` by adding to every curvature."""
+        slopes, rows = self.gradient @ self.axes, domain.rows @ cloud.root @ self.axes
+        slack = np.maximum(0, domain.limits - domain.rows @ cloud.mean)
+        near = slack < 2 * radius * np.linalg.norm(rows, axis=1)
+        most = max(float(np.linalg.norm(slopes)) / radius, 1e-300)
+        for damping in (0, *(most / 4**k for k in range(5, -1, -1))):
+            scales = 1 / np.sqrt(self.curvatures + damping)
+            z = scales * _nearest(-slopes * scales, rows[near] * scales, slack[near])
+            if np.linalg.norm(z) <= radius:
+                break
+        return np.asarray(cloud.mean + self.axes @ z @ cloud.root)
+
+
+def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadratic:
+    """Least squares, with all products of pairs if `full`, or else with squares alone.
+
+    A `careful` fit also weighs rows by their noise, and tests for what a quadratic cannot do.
+    """
+    z, sds = cloud.whitened(evidence.u), np.sqrt(np.diag(cloud.covariance))
+    standard, (count, size) = (evidence.u - cloud.mean) / sds, z.shape
+    first, second = _pairs(size) if full else (np.arange(size),) * 2
+    x = z if full else standard
+    features = np.column_stack([np.ones(count), x, x[:, first] * x[:, second]])
+    y = evidence.means - np.median(evidence.means)
+    unit = float(np.abs(y).max()) or 1.0
+    y, noise = y / unit, evidence.noise / unit
+    weights = evidence.counts * (_precisions(z, noise, evidence.counts) if careful else 1)
+    solution = _Regression(features, y, weights)
+    if careful and (trust := _trust(solution.residuals)) is not None:
+        solution = _Regression(features, y, weights := weights * trust)
+
+    coefficients, lopsidedness, flatness = solution.coefficients, -math.inf, 0.0
+    if careful:
+        radii = (z**2).sum(axis=1, keepdims=True) / size
+        tests = [solution.extended(cubes) for cubes in (standard**3, z * radii)[: 1 + (size > 1)]]
+        lopsidedness, change = max(tests, key=lambda test: test[0])
+        bulge, bend = solution.extended(radii**2)
+        squares = 1 + size + np.flatnonzero(first == second)
+        if bulge > 2.5:
+            flatness = abs(bend[squares].sum()) / (abs(coefficients[squares].sum()) + 1e-300)
+        coefficients = coefficients + change * (lopsidedness > 1)
+
+    gradient, hessian = coefficients[1 : 1 + size], np.zeros((size, size))
+    hessian[first, second] = coefficients[1 + size :]
+    hessian += hessian.T
+    error = max(2 * math.sqrt(np.median(solution.variances[1 + size :])), 1e-12)
+    if not full:
+        to_standard = cloud.root / sds
+        gradient, hessian = to_standard @ gradient, to_standard @ hessian @ to_standard.T
+    curvatures, axes = np.linalg.eigh(hessian)
+    # Noise alone would spread the curvatures apart, so that much of their spread is taken back.
+    by_chance = error**2 * (size / 4 if full else 1)
+    kept = math.sqrt(max(0, 1 - by_chance / max(curvatures.var(), 1e-300)))
+    curvatures = np.maximum(curvatures.mean() + kept * (curvatures - curvatures.mean()), error)
+
+    residuals = solution.residuals
+    total = weights @ (y - np.average(y, weights=weights)) ** 2 / (count - 1)
+    unscaled = residuals * np.sqrt(evidence.counts / weights)
+    return Quadratic(
+        unit * gradient,
+        unit * curvatures,
+        axes,
+        unit * error,
+        1 - solution.variance / total if total else 0.0,
+        unit * 1.25 * float(np.abs(unscaled).mean()),
+        *_misfit(residuals, noise * np.sqrt(weights)),
+        lopsidedness,
+        flatness,
+    )
+
+
+class _Regression:
+    """Weighted least squares. `residuals` are weighted, and scaled up for the terms fitted."""
+
+    def __init__(self, features: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+        self._roots = np.sqrt(weights)
+        self._design = features * self._roots[:, None]
+        self._inverse = _inverse(self._design.T @ self._design)
+        self.coefficients = self._inverse @ (self._design.T @ (y * self._roots))
+        self._raw = y * self._roots - self._design @ self.coefficients
+        self._freedom = max(1, len(y) - features.shape[1])
+        self.residuals = self._raw * math.sqrt(len(y) / self._freedom)
+        self.variance = float(self._raw @ self._raw) / self._freedom
+        self.variances = self.variance * np.abs(np.diag(self._inverse))
+
+    def extended(self, more: np.ndarray) -> tuple[float, np.ndarray]:
+        """The z score of further terms, and how they change the coefficients (less, if weak)."""
+        more = more * self._roots[:, None]
+        overlap = self._inverse @ (self._design.T @ more)
+        apart, added = more - self._design @ overlap, more.shape[1]
+        own = _inverse(apart.T @ apart, ridge=1e-6 * (more**2).sum(axis=0)) @ (apart.T @ self._raw)
+        gain, left = float(own @ (apart.T @ self._raw)), self._freedom - added
+        rest = self.variance * self._freedom - gain
+        if left < 5 or gain <= 0 or rest <= 1e-20:
+            return -1.0, np.zeros(len(overlap))
+        ratio = gain / added / (rest / left)
+        # Wilson and Hilferty's cube root makes an F ratio nearly normal.
+        spread = 2 / (9 * added) + 2 / (9 * left)
+        score = (ratio ** (1 / 3) - 1 + 2 / (9 * added)) / math.sqrt(spread)
+        return score, -max(0, 1 - 1 / ratio) * overlap @ own
+
+
+def _inverse(gram: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:
+    """A little is added to the diagonal: on a lattice, some terms may not be told apart."""
+    diagonal = np.diag(gram)
+    return np.linalg.inv(gram + np.diag(1e-10 * diagonal + 1e-13 * diagonal.max() + ridge + 1e-200))
+
+
+def _precisions(z: np.ndarray, noise: np.ndarray, counts: np.ndarray) -> np.ndarray:
+    """Where the noise clearly varies across the cloud, the quieter side counts for more."""
+    sizes = np.abs(noise) * np.sqrt(counts)
+    known = ~np.isnan(sizes)
+    if known.sum() < 10 * (z.shape[1] + 2) or not sizes[known].any():
+        return np.ones(len(z))
+    logs = np.log(sizes[known] + 0.2 * sizes[known].mean())
+    features = np.column_stack([z, (z**2).mean(axis=1)])
+    features -= features[known].mean(axis=0)
+    trend = _Regression(features[known], logs - logs.mean(), np.ones(len(logs)))
+    fitted = features @ trend.coefficients
+    ratio = fitted[known] @ fitted[known] / features.shape[1] / (trend.variance + 1e-300)
+    return np.asarray(np.exp(-2.5 * np.clip(max(0, 1 - 2 / (ratio + 1e-300)) * fitted, -1, 1)))
+
+
+def _trust(residuals: np.ndarray) -> np.ndarray | None:
+    """Huber's weights, if the tails are heavy on both sides.
+
+    Outliers on one side only are part of the mean, as a rare disaster is, and keep their weight.
+    """
+    scale = 1.48 * np.median(np.abs(residuals))
+    high, low = (residuals > 3 * scale).sum(), (residuals < -3 * scale).sum()
+    if not scale or high + low < 2 + 0.015 * len(residuals) or min(high, low) < (high + low) / 4:
+        return None
+    return np.asarray(1.5 * scale / np.maximum(np.abs(residuals), 1.5 * scale))
+
+
+def _misfit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """If the model is right, residuals are as large as the noise between halves, and no larger."""
+    known = ~np.isnan(noise)
+    left, right = np.abs(residuals[known]), np.abs(noise[known])
+    if known.sum() < 6 or left.mean() < 1e-9:
+        return 0.0, 0.0
+    excess = left - right
+    score = excess.mean() * math.sqrt(len(excess)) / (excess.std() + 1e-300)
+    return max(0.0, 1 - float(right.mean() / left.mean()) ** 2), float(score)
+
+
+def _nearest(target: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:
+    """The point with rows @ x <= limits nearest to `target` (Lawson and Hanson, 1974)."""
+    from scipy.optimize import nnls
+
+    excess = rows @ target - limits
+    if not len(rows) or excess.max() <= 0:
+        return target
+    lengths = np.linalg.norm(rows, axis=1)
+    unit = (excess / lengths).max()
+    matrix, wanted = np.vstack([-rows.T, excess / unit]) / lengths, np.eye(len(target) + 1)[-1]
+    try:
+        left = matrix @ nnls(matrix, wanted)[0] - wanted
+    except RuntimeError:  # undecided; the domain clips whatever it is given
+        return target
+    return target if abs(left[-1]) < 1e-12 else np.asarray(target - unit * left[:-1] / left[-1])
+
+
+@cache
+def _pairs(size: int) -> tuple[np.ndarray, ...]:
+    return np.triu_indices(size)

@@ -1,0 +1,63 @@
+"""A real Dask cluster of two processes, on loopback."""
+
+import os
+import time
+
+import joblib
+import pytest
+from distributed import Client, LocalCluster
+
+import simlib
+
+
+@pytest.fixture(scope="module")
+def cluster():
+    options = {
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+        "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+    }
+    with (
+        LocalCluster(n_workers=2, threads_per_worker=1, **options) as local,
+        Client(local) as client,
+    ):
+        yield client
+
+
+def fragile(folder):
+    """Each call leaves its process's number in a log, and the 60th on a worker kills that worker."""
+    parent = os.getpid()
+
+    def simulate(x, rng):
+        if os.getpid() != parent:
+            time.sleep(0.003)
+            with open(folder / "log", "a") as log:
+                log.write(f"{os.getpid()}\n")
+            if len((folder / "log").read_text().split()) >= 60 and not (folder / "lost").exists():
+                (folder / "lost").touch()
+                os._exit(1)
+        return (x[0] - 3) ** 2 + rng.normal()
+
+    return simlib.Problem(simulate, simlib.Integers([-20], [20]))
+
+
+def solved(problem):
+    return simlib.solve(problem, budget=300, seed=1)
+
+
+def compared(problem):
+    study = simlib.compare(
+        problem, simlib.Auto(), 60, runs=6, seed=1, progress=False, evaluation_replications=5
+    )
+    return study.to_frame().to_dict()
+
+
+@pytest.mark.parametrize("run", [solved, compared])
+def test_a_worker_lost_midway_changes_nothing(run, cluster, tmp_path):
+    cluster.wait_for_workers(2)
+    alone = run(fragile(tmp_path))
+    assert not (tmp_path / "log").exists()
+    with joblib.parallel_config(backend="dask"):
+        assert run(fragile(tmp_path)) == alone
+    assert (tmp_path / "lost").exists()
+    assert len(set((tmp_path / "log").read_text().split())) >= 2
