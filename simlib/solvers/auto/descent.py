@@ -1,7 +1,7 @@
 """One search for a minimum: by ranks while they are informative, then by regression."""
 
 import math
-from collections.abc import Generator
+from collections.abc import Generator, Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -50,6 +50,7 @@ class Descent:
         self._full = domain.size <= model.MOST_FULL
         self._full &= search.remaining >= 5 * model.terms(domain.size, full=True)
         self._terms = model.terms(domain.size, self._full)
+        self._most_rows = max(1500, 4 * self._terms)
         # On a lattice, about two coordinates of each point should differ from the mean's.
         self._evolving_steps = max(0.23, 0.45 - 0.05 * math.log(domain.size))
         self._quadratic: model.Quadratic | None = None
@@ -77,6 +78,16 @@ class Descent:
         modelled = self._by_model(self.guess)[1 : 1 + count] if self.trusts_model else []
         return modelled + self.evidence.leaders(count)
 
+    def borrow(self, others: Iterable["Descent"]) -> None:
+        """Take over what other descents have observed nearby."""
+        known = set(self.evidence.points)
+        for evidence in (other.evidence for other in others if other is not self):
+            distances = (self._cloud.whitened(evidence.u) ** 2).sum(axis=1)
+            is_new = np.array([point not in known for point in evidence.points], dtype=bool)
+            near = evidence.rows(is_new & (distances < 4 * self._domain.size + 20))
+            self.evidence = near.then(self.evidence, self._most_rows)
+            known.update(near.points)
+
     def _observe(self, u: np.ndarray, times: list[int]) -> Generator[Simulate, Any, Evidence]:
         """The guess comes last, with the last of `times`."""
         points = [*self._domain.points(u, self.guess), self.guess]
@@ -86,7 +97,7 @@ class Descent:
             self.tried = (self.guess, Tally())
         self.tried[1].extend(costs[-1])
         batch = Evidence.of(points, self._domain.coordinates(points), costs)
-        self.evidence = self.evidence.then(batch, most=max(1500, 4 * self._terms))
+        self.evidence = self.evidence.then(batch, self._most_rows)
         return batch
 
     def _evolve(self, allowance: int) -> Steps:
@@ -148,7 +159,7 @@ class Descent:
 
     def _polish(self, allowance: int) -> Steps:
         """Batches grow, so that the cloud settles early and is refitted only now and then."""
-        wanted = max(32, self._terms, self._polished // 5)
+        wanted = max(20, self._terms, self._polished // 5)
         total = allowance if allowance < 1.5 * wanted else wanted
         count = min(total // 2, max(100, self._terms))
         times = min(total // count // 2 * 2, LARGEST_BATCH)
@@ -170,14 +181,16 @@ class Descent:
         enough = np.sort(distances)[: int(1.5 * self._terms) + 10][-1]
         near = self.evidence.rows(distances <= max(enough, size + 3 * math.sqrt(2 * size)))
         fitted = model.fit(near, cloud, self._full, careful=True)
-        wrong = fitted.misfit_score > 2.5 and fitted.misfit > 0.25
+        wrong = fitted.misfit_score > 2.2 and fitted.misfit > 0.25
+        fits = fitted.lopsidedness < 1.3 and fitted.misfit_score < 1.5 and fitted.flatness < 0.5
+        radius = (0.7 + 0.7 * math.sqrt(size)) * (3 if fits and fitted.explained > 0.95 else 1)
+        target = fitted.minimum(cloud, self._domain, radius)
+        travels = np.linalg.norm(cloud.whitened(target)) > 0.6 * radius
+        sees_no_valley = fitted.curvatures[-1] < 1.5 * fitted.curvature_error
         if wrong or fitted.lopsidedness > 2.5 or fitted.flatness > 1:
             scale = 0.75
-        elif fitted.lopsidedness < 1.3 and fitted.misfit_score < 1.5 and fitted.flatness < 0.5:
-            scale = 1.2
         else:
-            scale = 1
-        target = fitted.minimum(cloud, self._domain, radius=0.7 + 0.7 * math.sqrt(size))
+            scale = 1 if not fits else 1.7 if travels or sees_no_valley else 1.2
         self._quadratic, self._fitted_in = fitted, (cloud.mean, cloud.inverse)
         cloud.mean = self._domain.inside(target[None])[0]
         # Flat directions widen, until the cost rises alike in all.

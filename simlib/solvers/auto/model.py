@@ -180,14 +180,17 @@ def _trust(residuals: np.ndarray) -> np.ndarray | None:
 
 
 def _misfit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
-    """If the model is right, residuals are as large as the noise between halves, and no larger."""
+    """If the model is right, residuals vary as much as the noise does, and no more.
+
+    Only their squares can be compared: the noise is symmetric even where residuals are skewed.
+    """
     known = ~np.isnan(noise)
-    left, right = np.abs(residuals[known]), np.abs(noise[known])
-    if known.sum() < 6 or left.mean() < 1e-9:
+    squares = residuals[known] ** 2
+    if known.sum() < 6 or squares.mean() < 1e-18:
         return 0.0, 0.0
-    excess = left - right
+    excess = squares - noise[known] ** 2
     score = excess.mean() * math.sqrt(len(excess)) / (excess.std() + 1e-300)
-    return max(0.0, 1 - float(right.mean() / left.mean()) ** 2), float(score)
+    return max(0.0, float(excess.sum() / squares.sum())), float(score)
 
 
 def _nearest(target: np.ndarray, rows: np.ndarray, limits: np.ndarray) -> np.ndarray:

@@ -90,7 +90,7 @@ class _Campaign:
         worked = seen.rows(slice(0)).then(seen, count)
         unexplained = self._unexplained(worked)
         for_valleys = 0.55 * self._left * unexplained * min(1, 3 / size) ** 2
-        most = int(min(max(4, for_valleys / (20 * size)), 24, self._left / 30))
+        most = int(min(max(4, for_valleys / (20 * size)), 24, self._left / 40))
         leaders = (yield from survey.valleys(search, domain, seen, most)) if unexplained else []
         rugged = len(leaders) > 1
         search.notes.append(
@@ -99,9 +99,11 @@ class _Campaign:
 
         near = leaders[: int(for_valleys / (20 * size))] if rugged else []
         descents = yield from self._from_afar(worked, rugged, for_valleys * bool(near), unexplained)
-        spacing, nothing = 0.4 * count ** (-1 / size), worked.rows(slice(0))
-        descents += [Descent(search, domain, it, spacing, 6 + 2 * size, nothing) for it in near]
+        descents += self._from_nearby(
+            near, spacing=count ** (-1 / size), nothing=seen.rows(slice(0))
+        )
         winner = yield from self._race(descents, max(for_valleys * bool(near), 0.2 * self._left))
+        winner.borrow(descents)
         yield from self._advance(winner, self._left, leads=True)
         search.notes.append(self._story(winner, len(descents)))
 
@@ -146,6 +148,15 @@ class _Campaign:
                 return descents
             start = seen.points[search.rng.integers(len(seen.u))] if len(seen.u) else start
             population, allowance = int(1.5 * population), min(allowance, int(for_restarts))
+
+    def _from_nearby(self, starts: list[Point], spacing: float, nothing: Evidence) -> list[Descent]:
+        """A descent for each valley, narrow enough to stay in it."""
+        search, domain, descents = self._search, self._domain, []
+        for start in starts:
+            apart = np.linalg.norm(domain.coordinates(starts) - domain.coordinates([start]), axis=1)
+            sd = max(0.4 * spacing, 0.15 * apart[apart > 0].min(initial=0.3))
+            descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, nothing))
+        return descents
 
     def _race(self, field: list[Descent], allowance: float) -> Generator[Simulate, Any, Descent]:
         """Each round, every descent goes on for a while, and those with the worse guesses stop."""

@@ -57,8 +57,10 @@ def valleys(
     apart = ((best.u[:, None] - best.u) ** 2).sum(axis=2)
     others = best.u[[apart[row, :row].argmin() for row in range(1, len(apart))]]
     between = np.vstack([best.u[1:] + share * (others - best.u[1:]) for share in (0.3, 0.6)])
-    costs = yield Simulate(domain.points(between, best.points[0]), 1)
-    hills = np.reshape(costs, (2, -1)).max(axis=0) - best.means[1:]
+    # The ends are simulated again, because they were chosen for their luck.
+    costs = yield Simulate([*best.points[1:], *domain.points(between, best.points[0])], 1)
+    ends, *middles = np.reshape(costs, (3, -1))
+    hills = np.max(middles, axis=0) - (3 * ends + best.means[1:]) / 4
     # Rounding to a lattice makes small hills of its own.
     least = max(2.5 * seen.noise_sd(), 0.2 * (np.median(seen.means) - best.means[0]))
     return [best.points[0], *best.points[1:][hills > least]][:most]
