@@ -1,7 +1,16 @@
 import importlib
 import sys
 
-NAMES = ("speed", "overhead", "memory", "quality", "sliders", "port_speed", "port_quality")
+NAMES = (
+    "speed",
+    "overhead",
+    "memory",
+    "quality",
+    "sliders",
+    "port_speed",
+    "port_quality",
+    "default_solver",
+)
 
 wanted = sys.argv[1:] or NAMES
 if unknown := set(wanted) - set(NAMES):

@@ -5,6 +5,7 @@ from simlib.core.errors import SimulationError
 from simlib.core.integers import Integers
 from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
+from simlib.core.solver import Search, Simulate, Solver
 from simlib.core.spaces import Choices, Reals
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
 from simlib.experiments.ask_tell import AskTell, Trial
@@ -56,7 +57,10 @@ __all__ = [
     "Result",
     "Rinott",
     "ScreenAndSelect",
+    "Search",
+    "Simulate",
     "SimulationError",
+    "Solver",
     "Step",
     "Study",
     "Trial",

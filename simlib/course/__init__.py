@@ -1,6 +1,7 @@
 """Finding, copying and executing the lessons, and the few things that only lessons need."""
 
 from simlib.course.claims import Claim, is_negative, is_positive, report_claims, same_proportion
+from simlib.course.league import standings, stored_runs
 from simlib.course.rivals import ResponseSurface, StochasticApproximation
 
 __all__ = [
@@ -11,4 +12,6 @@ __all__ = [
     "is_positive",
     "report_claims",
     "same_proportion",
+    "standings",
+    "stored_runs",
 ]

@@ -1,11 +1,11 @@
 """Synthetic ports: three that come with the package, and a generator."""
 
-from importlib import resources
 from pathlib import Path
 
 import numpy as np
 
 from simlib.core import checks
+from simlib.core.data import data_file
 from simlib.port import model
 from simlib.port.calls import read_calls
 from simlib.port.model import DeepSea, Feeders, Port
@@ -19,9 +19,7 @@ _WINDOW = 12
 def example_file(name: str) -> Path:
     """The path of an example's table, which is a template for your own."""
     checks.one_of("name", name, EXAMPLES)
-    installed = Path(str(resources.files("simlib.port"))) / "data"
-    folder = installed if installed.is_dir() else Path(__file__).parents[2] / "data" / "port"
-    return folder / f"{name}.csv"
+    return data_file(f"port/{name}.csv")
 
 
 def example(name: str) -> Port:

@@ -32,6 +32,7 @@ COLOURS = MappingProxyType(
         "AnnealThenSelect": "#6699CC",
         "three-stage": "#997700",
         "default": "#000000",
+        "Auto": "#000000",
         "feeder": _ORANGE,
         "baseline": "#777777",
         "plain": _SLATE,

@@ -1,0 +1,88 @@
+"""The default solver: its standings, its intervals, its own work, and what workers gain."""
+
+import statistics
+import time
+import warnings
+from functools import partial
+
+import numpy as np
+from joblib import Parallel, delayed
+
+import simlib
+from benchmarks.suite_runs import suite
+from benchmarks.timing import seconds_each
+from simlib.course import standings, stored_runs
+
+RUNS = 1000
+
+
+def covers(name: str, budget: int, seed: int) -> bool:
+    result = simlib.solve(suite()[name], budget=budget, seed=seed)
+    return result.interval[0] <= suite()[name].true_mean(result.x) <= result.interval[1]
+
+
+def coverage() -> None:
+    for name, budget in [("inventory", 100), ("inventory", 1000), ("heavy tails", 1000)]:
+        outcomes = Parallel(-1)(delayed(covers)(name, budget, seed) for seed in range(RUNS))
+        print(f"coverage, {name}, {budget:,}: {simlib.proportion_interval(outcomes):.3f}")
+
+
+def cone(x: tuple[float, ...], rng: np.random.Generator) -> float:
+    return abs(x[0] - 1) + abs(x[-1] + 2) + rng.normal()
+
+
+def with_default(size: int, budget: int, seed: int) -> int:
+    problem = simlib.Problem(cone, simlib.Reals([-5] * size, [5] * size))
+    return simlib.solve(problem, budget=budget, seed=seed).observations
+
+
+def with_cma(size: int, budget: int, seed: int) -> int:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        import cma
+
+    options = {"bounds": [-5, 5], "popsize": 100, "seed": seed + 1, "verbose": -9}
+    strategy, rng = cma.CMAEvolutionStrategy([0] * size, 3, options), np.random.default_rng(seed)
+    for _ in range(budget // 100):
+        vectors = strategy.ask()
+        strategy.tell(vectors, [cone(x, rng) for x in vectors])
+    return budget
+
+
+def overhead() -> None:
+    for size in (2, 10, 25, 100):
+        for budget in (1000, 10_000):
+            contestants = (partial(it, size, budget) for it in (with_default, with_cma))
+            ours, theirs = seconds_each(*contestants, rounds=3)
+            print(
+                f"{size} variables, {budget:,}: {ours * 1e6:.0f} µs an observation, "
+                f"cma {theirs * 1e6:.0f}, ratio {ours / theirs:.2f}"
+            )
+
+
+def busy(x: tuple[float, ...], rng: np.random.Generator) -> float:
+    until = time.process_time() + 0.01
+    while time.process_time() < until:
+        pass
+    return cone(x, rng)
+
+
+def workers() -> None:
+    problem = simlib.Problem(busy, simlib.Reals([-5] * 4, [5] * 4))
+    simlib.solve(problem, budget=50, workers=2)  # starts the processes
+    ratios = []
+    for seed in range(3):
+        seconds = []
+        for count in (1, 2):
+            began = time.perf_counter()
+            simlib.solve(problem, budget=1000, seed=seed, workers=count)
+            seconds.append(time.perf_counter() - began)
+        ratios.append(seconds[0] / seconds[1])
+    print(f"two workers on a 10 ms simulator: {statistics.median(ratios):.2f}×")
+
+
+def main() -> None:
+    print(standings(stored_runs()).to_string(index=False, float_format="{:.3g}".format))
+    overhead()
+    workers()
+    coverage()

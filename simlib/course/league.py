@@ -1,0 +1,48 @@
+"""The stored runs of every solver on `simlib.problems.suite()`, and who won."""
+
+from typing import TYPE_CHECKING
+
+from simlib.core.data import data_file
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+PEERS = (
+    "cma, population 100",
+    "cma, noise handler",
+    "nevergrad TBPSA",
+    "Optuna TPE",
+    "RandomSearch",
+)
+
+
+def stored_runs() -> "pd.DataFrame":
+    """Columns `problem`, `solver`, `budget`, `seed`, `observations`, and the true `gap` then."""
+    import pandas as pd
+
+    keys = ["problem", "solver", "budget", "seed"]
+    runs = pd.read_csv(data_file("suite.csv")).melt(keys, None, "observations", "gap")
+    runs = runs.astype({"observations": int})
+    return runs[runs.observations <= runs.budget].reset_index(drop=True)
+
+
+def standings(runs: "pd.DataFrame") -> "pd.DataFrame":
+    """For each budget and problem, the default's mean final gap beside that of the best peer.
+
+    The `verdict` is from Welch's test at 5%.
+    """
+    import pandas as pd
+    from scipy.stats import ttest_ind_from_stats
+
+    rows = []
+    final = runs[runs.observations == runs.budget]
+    for (budget, problem), own in final.groupby(["budget", "problem"], sort=False):
+        figures = own.groupby("solver").gap.agg(["mean", "std", "count"])
+        peer = figures.loc[list(PEERS), "mean"].idxmin()
+        ours, theirs = (figures.loc[name].tolist() for name in ("default", peer))
+        verdict = "no measurable difference"
+        if ours[0] != theirs[0] and ttest_ind_from_stats(*ours, *theirs, equal_var=False)[1] < 0.05:
+            verdict = "better" if ours[0] < theirs[0] else "worse"
+        rows.append((budget, problem, ours[0], peer, theirs[0], verdict))
+    columns = ["budget", "problem", "default", "best peer", "its gap", "verdict"]
+    return pd.DataFrame(rows, columns=columns)
