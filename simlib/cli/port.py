@@ -98,7 +98,7 @@ def port(
         if evaluate is None:
             typer.echo(
                 f"simlib: no plan found meets the queue limit of {quay.queue_limit:g}. The best "
-                f"attempt, marked NOT MET, has a worst queue of {found.worst_queue.value:.2f}. "
+                f"attempt, marked NOT MET, has a worst queue of {found.worst_queue.value:.4g}. "
                 "Raise --queue-limit, widen the feeders' windows, or search longer with --budget",
                 err=True,
             )

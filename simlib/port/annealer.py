@@ -43,7 +43,7 @@ class Annealer:
     """
 
     def __init__(self, port: Port, budget: float, rng: np.random.Generator) -> None:
-        self.port, self.rules, self.deck = port, rules_of(port), Deck(port.feeders, rng)
+        self.port, self.rules, self.deck = port, rules_of(port), Deck(port, rng)
         self.referee = Referee(port, self.deck, budget, rng)
         self.ruling_effort = 4 * self.referee.most_replications
         self.urgency = 1.0

@@ -68,13 +68,15 @@ class Assessment:
         when = f"period {period}" + ("" if port.clock is None else f" ({port.clock.text(period)})")
         lateness = float(port.deep_sea.cost @ port.lateness(self.plan))
         moved = int((self.plan.arrival != port.feeders.requested).sum())
+        digits = ".2g" if 0 < worst < 0.01 else ".3f"
         verdict = "met" if self.meets_limit else "NOT MET"
         if low <= port.queue_limit < high:
             verdict += ", but by less than the uncertainty"
         rows = {
             "cost": f"{self.cost:.12g} ({lateness:.12g} for late deep-sea vessels, "
             f"{self.cost - lateness:.12g} for moving {moved} of {len(self.plan.arrival)} feeders)",
-            "worst queue": f"{worst:.3f} expected in {when}, 95% interval [{low:.3f}, {high:.3f}]",
+            "worst queue": f"{worst:{digits}} expected in {when}, "
+            f"95% interval [{low:{digits}}, {high:{digits}}]",
             "based on": f"{self.replications:,} fresh replications, seed {self.seed}",
             "queue limit": f"{port.queue_limit:g}: {verdict}",
         }

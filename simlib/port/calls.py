@@ -59,13 +59,12 @@ def read_calls(
     if day_first is not None:
         checks.flag("day_first", day_first)
     table = Table(calls, COLUMNS, _ALWAYS_NEEDED, encoding, sheet)
-    table.rows = [row for row in table.rows if not _is_total(row)]
     times = Times(table, _TIMES, length, start, day_first)
     reader = _CallReader(table, times, berths, horizon)
     for row in table.rows:
         with table.noting_faults(row):
             reader.read(row)
-    table.raise_faults(*(() if table.rows else ("it has no vessels",)))
+    table.raise_faults()
     return Port(
         tuple(reader.rows_by_name),
         np.array(reader.is_feeder),
@@ -78,11 +77,6 @@ def read_calls(
         times.clock,
         reader.notes(),
     )
-
-
-def _is_total(row: Row) -> bool:
-    labels = {keyword(row.cells[column]) for column in ("vessel", "kind")}
-    return bool(labels - {""}) and labels <= {"", "total", "totals", "sum", "grandtotal"}
 
 
 def _columns(rows: Sequence[Sequence[float]], kinds: str) -> list[np.ndarray]:
@@ -98,6 +92,7 @@ def _is_feeder(cell: Any) -> bool:
 class _CallReader:
     def __init__(self, table: Table, times: Times, berths: int, horizon: int) -> None:
         self._table, self._times, self._berths, self._horizon = table, times, berths, horizon
+        self._early_dues: list[str] = []
         self._unused: set[str] = set()
         self.rows_by_name: dict[str, Any] = {}
         self.is_feeder: list[bool] = []
@@ -120,6 +115,8 @@ class _CallReader:
 
     def notes(self) -> tuple[str, ...]:
         notes = self._table.notes + [f"{what} is not used" for what in sorted(self._unused)]
+        if self._early_dues:
+            notes.append(f"due is before the arrival in row {', '.join(self._early_dues[:10])}")
         if (clock := self._times.clock) is not None:
             notes.append(f"period 0 begins at {clock.text(0)}")
         if self._times.rounded:
@@ -144,6 +141,8 @@ class _CallReader:
             f"the vessel is longer than the quay: it needs {width} berths of {self._berths}",
         )
         due = row.read("due", lambda cell: times.period(cell, math.floor))
+        if due < arrival:
+            self._early_dues.append(str(row.label))
         self._note_unused(row, "deep-sea vessel", "earliest", "latest", "handling_sd")
         return arrival, handling, width, due
 

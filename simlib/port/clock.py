@@ -9,7 +9,10 @@ from dateutil import parser
 
 _SECONDS = {"s": 1, "sec": 1, "second": 1, "m": 60, "min": 60, "minute": 60}
 _SECONDS |= {"h": 3600, "hr": 3600, "hour": 3600, "d": 86_400, "day": 86_400}
-_DAY_AND_MONTH = re.compile(r"(?<![\d:./-])(\d{1,2})([./-])(\d{1,2})\2(\d{4}|\d{2})(?!\d)")
+_DAY_AND_MONTH = re.compile(
+    r"^(?:[^\W\d]+\.?,? )?(\d{1,2})([./-] ?| )(\d{1,2})\2(\d{4}|\d{2})(?![\d:])"
+)
+_DOTTED_TIME = re.compile(r"(?<= )(\d{1,2})[.:](\d\d)(?:\.(\d\d))? ?(?:h|Uhr)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d{1,2})[./月-] ?(\d{1,2})[日.]?")
 
 
@@ -31,9 +34,9 @@ class Clock(NamedTuple):
 def duration(words: str) -> dt.timedelta | None:
     """The length of time written like 1h, 30 min, 1h30m or 7:30; None for anything else."""
     words = words.strip().lower().replace(",", ".")
-    if match := re.fullmatch(r"(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", words):
-        hours, minutes, seconds = (int(part or 0) for part in match.groups())
-        return dt.timedelta(hours=hours, minutes=minutes, seconds=seconds)
+    if match := re.fullmatch(r"(?:(\d{1,4}) days?\.? )?(\d{1,5}):([0-5]\d)(?::([0-5]\d))?", words):
+        days, hours, minutes, seconds = (int(part or 0) for part in match.groups())
+        return dt.timedelta(days, hours=hours, minutes=minutes, seconds=seconds)
     part = r"(\d{1,6}(?:\.\d+)?) ?([a-z]+?)s?(?![a-z]) ?"
     parts = re.findall(part, words)
     if not re.fullmatch(f"(?:{part})+", words) or any(unit not in _SECONDS for _, unit in parts):
@@ -43,7 +46,7 @@ def duration(words: str) -> dt.timedelta | None:
 
 def day_and_month(words: str) -> tuple[int, int] | None:
     """The two leading numbers of a date like 03/04/2026, which could be either way round."""
-    match = _DAY_AND_MONTH.search(words)
+    match = _DAY_AND_MONTH.search(_plain(words))
     return (int(match[1]), int(match[3])) if match else None
 
 
@@ -58,9 +61,11 @@ def moment(cell: object, day_first: bool | None) -> dt.datetime | None:
         return dt.datetime.combine(cell, dt.time())
     if not isinstance(cell, str) or len(cell) > 100 or not re.search(r"\d\D+\d.*\d", cell):
         return None
-    words = _YEAR_FIRST.sub(r"\1-\2-\3 ", unicodedata.normalize("NFKC", cell)).replace(" T", " ")
+    words = _YEAR_FIRST.sub(r"\1-\2-\3 ", _plain(cell)).replace(" T", " ")
     words = _DAY_AND_MONTH.sub(lambda match: _iso_date(match, day_first), words)
-    words = re.sub(r"(?<= )(\d{1,2})\.(\d\d)\s*$", r"\1:\2", words)
+    words = _DOTTED_TIME.sub(lambda match: ":".join(filter(None, match.groups())), words)
+    if not re.search(r"\d{4}-\d|^\d{8}|[a-z]{3}", words.lower()):  # the parser would guess
+        return None
     words = re.sub(r"(UTC|GMT)\s*(?=[+-]\d)", "", words)  # dateutil would reverse the sign
     words, midnights = re.subn(r"(?<= )24:00(:00)?", "00:00", words)
     try:
@@ -75,6 +80,10 @@ def moment(cell: object, day_first: bool | None) -> dt.datetime | None:
     if one != other or (iso and (one.month, one.day) != (int(iso[1]), int(iso[2]))):
         return None
     return moment(one + dt.timedelta(days=midnights), day_first)
+
+
+def _plain(words: str) -> str:
+    return " ".join(unicodedata.normalize("NFKC", words).split())
 
 
 def _iso_date(match: re.Match[str], day_first: bool | None) -> str:

@@ -12,7 +12,7 @@ from simlib.port.model import Feeders, Plan, Port, checked_port
 
 SOLVER_SECONDS = 60
 _SWEEPS, _TRIES = 150, 8
-_MOST_COMPARISONS = 40_000_000
+_MOST_COMPARISONS = 500_000_000
 
 
 def as_requested(port: Port) -> Plan:
@@ -66,11 +66,13 @@ def annealed_layout(port: Port, start: Plan, rng: np.random.Generator) -> Plan:
     plan = start.copy()._replace(arrival=start.arrival[:0].copy())
     best, rules = plan.copy(), rules_of(alone)
     no_service, no_limit = np.zeros((0, 1), np.int16), np.zeros(port.horizon)
-    # Each move looks at every vessel, so a long list gets fewer of them.
-    tries = max(1, min(_TRIES, _MOST_COMPARISONS // (_SWEEPS * len(deep.cost) ** 2)))
-    vessels = np.repeat(np.arange(len(deep.cost)), tries)
+    # A move looks at every vessel, and at the nearby ones for every berth.
+    count = len(deep.cost)
+    passes = _MOST_COMPARISONS // (count * (count + port.berths**2))
+    sweeps, tries = np.clip(passes, 10, _SWEEPS), np.clip(passes // _SWEEPS, 1, _TRIES)
+    vessels = np.repeat(np.arange(count), tries)
     hot, cold = deep.cost @ deep.handling / len(deep.cost) / 4, deep.cost[deep.cost > 0].min() / 10
-    for heat in np.geomspace(hot, cold, _SWEEPS):
+    for heat in np.geomspace(hot, cold, sweeps):
         order = rng.permutation(vessels)
         sweep(rules, plan, order, no_service, no_limit, no_limit, (heat, heat), math.inf, rng)
         if alone.cost(plan) < alone.cost(best):

@@ -5,22 +5,12 @@ import numpy as np
 from simlib.core.jit import Array, compiled
 from simlib.port.model import DeepSea, Feeders, Plan
 
+_REACH = 6  # the longest stays by which a displaced vessel may be put off
+
 
 @compiled
 def below(rng: np.random.Generator, count: int) -> int:
     return int(rng.random() * count)
-
-
-@compiled
-def _clash(deep: DeepSea, plan: Plan, i: int, j: int) -> bool:
-    """Whether vessels i and j hold one berth at one time."""
-    berth, start = plan.berth, plan.start
-    return bool(
-        start[i] < start[j] + deep.handling[j]
-        and start[j] < start[i] + deep.handling[i]
-        and berth[i] < berth[j] + deep.width[j]
-        and berth[j] < berth[i] + deep.width[i]
-    )
 
 
 @compiled
@@ -47,10 +37,16 @@ def move_deep_sea(
         plan.start[i] = min(max(start, deep.arrival[i]), horizon - deep.handling[i])
         moved[i] = True
 
+    firsts, starts, widths, lengths = plan.berth, plan.start, deep.width, deep.handling
     displaced, size = np.zeros(count, np.int64), 0
     for mover in range(count):
         for j in range(count if moved[mover] else 0):
-            if placed[j] and not moved[j] and _clash(deep, plan, mover, j):
+            if (
+                -lengths[j] < starts[j] - starts[mover] < lengths[mover]
+                and -widths[j] < firsts[j] - firsts[mover] < widths[mover]
+                and placed[j]
+                and not moved[j]
+            ):
                 placed[j], place = False, below(rng, size + 1)
                 displaced[size] = displaced[place]
                 displaced[place], size = j, size + 1
@@ -102,36 +98,35 @@ def _reinsert(
     horizon: int,
     rng: np.random.Generator,
 ) -> bool:
-    """Give vessel i the cheapest place among the `placed` ones; between equals, any."""
-    on_time, old_start = deep.due[i] - deep.handling[i], plan.start[i]
-    least, best_berth, best_start, ties = horizon + abs(on_time), 0, 0, 0
-    for berth in range(1, berths - deep.width[i] + 2):
-        plan.berth[i], plan.start[i] = berth, deep.arrival[i]
-        while plan.start[i] - on_time <= least:
-            j = _obstacle(deep, plan, i, placed)
-            if j < 0:
-                break
-            plan.start[i] = plan.start[j] + deep.handling[j]
-        late = max(0, plan.start[i] - on_time)
-        if plan.start[i] + deep.handling[i] <= horizon and late <= least:
+    """Give vessel i the cheapest place near in time among the `placed` ones; of equals, any."""
+    firsts, starts, widths, lengths = plan.berth, plan.start, deep.width, deep.handling
+    arrival, width, length, old_start = deep.arrival[i], widths[i], lengths[i], starts[i]
+    on_time, end = deep.due[i] - length, min(horizon, old_start + _REACH * lengths.max())
+    rivals, count = np.empty(len(starts), np.int64), 0  # in order of start
+    for j in range(len(starts)):
+        if placed[j] and starts[j] < end and starts[j] + lengths[j] > arrival:
+            place = count
+            while place and starts[rivals[place - 1]] > starts[j]:
+                rivals[place], place = rivals[place - 1], place - 1
+            rivals[place], count = j, count + 1
+
+    least, ties = horizon + abs(on_time), 0
+    for berth in range(1, berths - width + 2):
+        start, is_old_start_free = arrival, True
+        for place in range(count):
+            j = rivals[place]
+            if -widths[j] < firsts[j] - berth < width:
+                if -lengths[j] < starts[j] - start < length:
+                    start = starts[j] + lengths[j]
+                is_old_start_free &= not -lengths[j] < starts[j] - old_start < length
+        late = max(0, start - on_time)
+        if start + length <= end and late <= least:
             least, ties = late, ties + 1 if late == least else 1
             if rng.random() * ties < 1:
-                best_berth, best_start = berth, plan.start[i]
-    # Its old start may have suited the feeders, so it is usually kept if it is as cheap.
-    plan.berth[i], plan.start[i] = best_berth, old_start
-    as_cheap = old_start <= max(on_time, best_start)
-    if not as_cheap or rng.random() < 0.2 or _obstacle(deep, plan, i, placed) >= 0:
-        plan.start[i] = best_start
+                # Its old start may have suited the feeders, so it is usually kept if it is free.
+                keeps = is_old_start_free and old_start <= on_time and rng.random() < 0.8
+                firsts[i], starts[i] = berth, old_start if keeps else start
     return ties > 0
-
-
-@compiled
-def _obstacle(deep: DeepSea, plan: Plan, i: int, placed: Array) -> int:
-    """One of the `placed` vessels that is in the way of vessel i, or −1."""
-    for j in range(len(placed)):
-        if placed[j] and _clash(deep, plan, i, j):
-            return j
-    return -1
 
 
 @compiled

@@ -28,7 +28,7 @@ class Relaxation:
 
     def __init__(self, port: Port, rng: np.random.Generator, report: Callable[[int], Any]) -> None:
         self.port, self.penalty, self.batches = port, 0.0, 0
-        self._deck, self._report = Deck(port.feeders, rng), report
+        self._deck, self._report = Deck(port, rng), report
         self.requested = layouts.as_requested(port)
         deep, feeders = port.deep_sea, port.feeders
         lower = np.concatenate([np.ones_like(deep.width), deep.arrival, feeders.earliest])

@@ -3,9 +3,10 @@
 import numpy as np
 from scipy import special
 
-from simlib.port.model import MOST_PERIODS, Feeders
+from simlib.port.model import MOST_PERIODS, Feeders, Port
 
 _DECK_SIZE = 4096
+_TINY_LIMIT = 0.01
 # Below this, an sd changes no rounded time, and its square would underflow.
 _NEGLIGIBLE_SD = 1e-9
 
@@ -29,11 +30,13 @@ class Deck:
     deck at a place of its own deals a new set of scenarios at the cost of a copy.
     """
 
-    def __init__(self, feeders: Feeders, rng: np.random.Generator) -> None:
+    def __init__(self, port: Port, rng: np.random.Generator) -> None:
+        feeders, levels = port.feeders, (np.arange(_DECK_SIZE) + 0.5) / _DECK_SIZE
+        if port.queue_limit < _TINY_LIMIT:  # then it is the rarest delays that break it
+            levels[-1] = 1 - 1e-7
         cards = np.repeat(_rounded(feeders.mean)[:, None], _DECK_SIZE, axis=1)
         varies, shapes, scales = _gamma(feeders)
         for feeder, shape, scale in zip(np.flatnonzero(varies), shapes, scales, strict=True):
-            levels = (np.arange(_DECK_SIZE) + 0.5) / _DECK_SIZE
             longest = min(MOST_PERIODS, special.gammaincinv(shape, levels[-1]) * scale + 1)
             below = special.gammainc(shape, np.arange(1.5, longest) / scale)
             cards[feeder] = rng.permutation(1 + np.searchsorted(below, levels))

@@ -26,6 +26,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8",
 }
 _CODE_PAGES = ["gb18030", "big5", "cp932", "cp949", "cp874", *(f"cp125{n}" for n in range(9))]
+_USUAL = ("cp1252", "gbk")
 
 
 class Sheet(NamedTuple):
@@ -91,8 +92,10 @@ def _decoded(path: Path, content: bytes, encoding: str | None, notes: list[str])
             f"{path}, line {line}: this is not {name} text. Save the file as CSV UTF-8, "
             "or name its encoding with --encoding"
         )
-    notes.append(f"{path.name} was read as {guess}; if names look wrong, use --encoding")
-    return content.decode(guess)
+    text = content.decode(guess)
+    example = next((it for it in re.split(r'[,;\t\r\n"]', text) if not it.isascii()), "")[:40]
+    notes.append(f"{path.name} was read as {guess}; if {example!r} looks wrong, use --encoding")
+    return text
 
 
 def _code_page(content: bytes) -> str | None:
@@ -105,18 +108,33 @@ def _code_page(content: bytes) -> str | None:
         return None
     # The numbers would drown the few names, so only cells with other letters are shown.
     cells = [cell for cell in re.split(rb'[,;\t\r\n"]', content) if not cell.isascii()]
-    for guess in chardet.detect_all(b" ".join(cells[:2000]), True, include_encodings=_CODE_PAGES):
-        name = guess["encoding"] or "cp1252"
+    sample = b" ".join(cells[:2000])
+    guesses = chardet.detect_all(sample, True, include_encodings=_CODE_PAGES)
+    names = [guess["encoding"] or "cp1252" for guess in guesses]
+    # A few names are thin evidence, so the two commonest encodings go first where they look right.
+    for name in (*(it for it in _USUAL if _looks_usual(sample, it)), *names):
         try:
-            text = content.decode(name)
+            content.decode(name)
         except UnicodeDecodeError:
             continue
-        # An accented Latin letter and its neighbour can pass for one Chinese or Korean character.
-        if not re.search(r"[a-z][\u2e80-\ud7ff]|[\u2e80-\ud7ff][a-z]", text):
-            return name
-        if all(len(run) > 2 for run in re.findall(rb"[\x80-\xff]+", content)):
-            return name
+        return name
     return None
+
+
+def _looks_usual(sample: bytes, encoding: str) -> bool:
+    runs = re.findall(rb"[\x80-\xff]+", sample)
+    if encoding == "gbk":
+        # Korean fills only the first half of the rows that common Chinese characters do.
+        is_common = all(re.fullmatch(rb"(?:[\xa1\xa3\xb0-\xd7][\xa1-\xfe])+", run) for run in runs)
+        return (
+            is_common
+            and any(byte > 0xC8 for run in runs for byte in run[::2])
+            and not _looks_usual(sample, "cp1252")
+        )
+    words = sample.decode(encoding, "replace").split()
+    letters = set("".join(words).lower())
+    is_western = all(it.isascii() or it in "àáâãäåæçèéêëíîïñóôõöøúüß’–" for it in letters)
+    return is_western and 2 * len(b"".join(runs)) < len(sample)
 
 
 def _workbook(path: Path, content: bytes) -> list[Sheet]:

@@ -6,6 +6,7 @@ import os
 import re
 import reprlib
 import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -26,6 +27,7 @@ Value = TypeVar("Value")
 
 LARGEST_NUMBER = 1e12
 _MOST_TITLE_ROWS = 50
+_TOTALS = ("total", "totals", "sum", "grandtotal", "summe", "合计", "总计")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
 
@@ -106,14 +108,26 @@ class Table:
         self._delimiter, header, rows = self._find(_chosen(sheets, sheet), required)
         places = self._places(header)
         self.rows: list[Row] = []
-        for label, cells in rows:
-            if self._delimiter and any(map(text, cells[len(header) :])):
+        body = list(rows)
+        lengths = Counter(len(cells) for _, cells in body)
+        is_ragged = bool(body) and lengths.most_common(1)[0][0] > len(header)
+        for label, cells in body:
+            extra = cells[len(header) :] if self._delimiter else ()
+            if self._delimiter and any(
+                _hides_rows(it, self._delimiter, len(places)) for it in cells
+            ):
+                self._faults.append(f"row {label}: a quote is left open, and swallows other rows")
+            elif any(map(text, extra)) or (extra and not is_ragged):
                 self._faults.append(
                     f"row {label}: it has more cells than the header. "
                     f"A value with {self._delimiter!r} in it must be in quotes"
                 )
             elif self._columns(cells) != self._columns(header):  # repeated on every printed page
                 padded = [*cells, *[None] * len(header)]
+                if _is_total(
+                    cells, [padded[places[it]] for it in ("vessel", "kind") if it in places]
+                ):
+                    continue
                 self.rows.append(Row(label, {name: padded[at] for name, at in places.items()}))
         if len(self.rows) > MOST_VESSELS:
             raise PortError(f"{self.name} has more than the limit of {MOST_VESSELS:,} vessels")
@@ -218,6 +232,16 @@ class Table:
                     unit = shown(header[place])
                     self.notes.append(f"the unit in {unit} is not read: numbers count periods")
         return places
+
+
+def _hides_rows(cell: str, delimiter: str, columns: int) -> bool:
+    return any(line.count(delimiter) >= columns - 1 for line in cell.split("\n")[1:])
+
+
+def _is_total(cells: Sequence[Any], identity: Sequence[Any]) -> bool:
+    """A row that is labelled as a total, and has no other name or kind."""
+    is_labelled = any(keyword(cell) in _TOTALS for cell in cells if isinstance(cell, str))
+    return is_labelled and all(keyword(cell) in ("", *_TOTALS) for cell in identity)
 
 
 def _number_text(cell: Any) -> str:

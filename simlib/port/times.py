@@ -55,8 +55,8 @@ class Times:
             start = clock.moment(origin, day_first)
             if start is None:
                 raise PortError(f"--start must be like '2026-03-02 06:00', not {shown(origin)}")
-            if start.tzinfo is None and dated:
-                start = start.replace(tzinfo=next(iter(dated.values())).tzinfo)
+            if start.tzinfo is None and (zoned := [it for it in dated.values() if it.tzinfo]):
+                start = start.replace(tzinfo=min(zoned).tzinfo)
             self.clock = Clock(start, period, day_first)
         elif dated:
             zone = next(iter(dated.values())).tzinfo

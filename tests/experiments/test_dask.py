@@ -25,7 +25,7 @@ def cluster():
 
 
 def fragile(folder):
-    """Each call leaves its process's number in a log, and the 60th on a worker kills that worker."""
+    """Each call on a worker logs the process's number, and the 60th kills its worker."""
     parent = os.getpid()
 
     def simulate(x, rng):

@@ -173,3 +173,9 @@ def test_the_generator_repeats_with_its_seed():
         port.generate(5, 30, berths=8, horizon=60, queue_limit=1, seed=seed) for seed in (1, 1, 2)
     )
     assert one.feeders.sd.tolist() == same.feeders.sd.tolist() != other.feeders.sd.tolist()
+
+
+def test_a_limit_of_zero_is_met_even_in_the_rarest_scenarios():
+    calls = table(feeder("A", 0, 0, 0, 4, 1), feeder("B", 4, 0, 40, 4, 1))
+    quay = port.read_calls(calls, berths=1, horizon=48, queue_limit=0)
+    assert port.solve(quay, budget=3e6, seed=1).meets_limit

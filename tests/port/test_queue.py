@@ -87,7 +87,7 @@ def two_feeders(mean, sd):
 @pytest.mark.parametrize(("mean", "sd"), [(5, 2), (0.7, 1.5), (2.5, 0), (4, 1e-12)])
 def test_service_times_are_rounded_gammas_drawn_or_dealt(mean, sd):
     quay, rng, count = two_feeders(mean, sd), np.random.default_rng(1), 40_960
-    deck, ends = Deck(quay.feeders, rng), np.arange(1, 12) + 0.5
+    deck, ends = Deck(quay, rng), np.arange(1, 12) + 0.5
     law = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean) if sd > 1e-6 else None
     exact = ends > mean if law is None else law.cdf(ends)
     dealt = np.hstack([deck.deal(512, rng)[0] for _ in range(80)])

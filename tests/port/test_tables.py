@@ -39,6 +39,7 @@ SAVED = {
     "kinds": TEXT.replace("deep-sea", "Deep Sea").replace("feeder", "FEEDER "),
     "order": FRAME.iloc[:, ::-1].assign(agent="x, y").to_csv(),
     "totals": TEXT + "Total,,,,,138,,9,,57\n",
+    "trailing commas": TEXT.replace("\n", ",\n").replace("cost,", "cost"),
     "two pages": TEXT.replace("F010", TEXT.splitlines()[0] + "\nF010"),
 }
 
@@ -53,6 +54,10 @@ def test_a_file_as_people_save_it_gives_the_clean_result(read, form):
     [
         ("gbk", "中远海运"),
         ("cp1252", "Mærsk Göteborg"),
+        ("gbk", "长荣"),
+        ("gbk", "Ever轮 新上海"),
+        ("cp1252", "Mærsk Hélène"),
+        ("cp1250", "Łódź Świnoujście"),
         ("cp1251", "Капитан Иванов"),
         ("cp932", "第一マリン"),
         ("cp949", "현대상선"),
@@ -108,6 +113,8 @@ def test_a_data_frame(frame):
         ("3,0.8", "3,nan", "row 6, column handling_sd: 'nan' is not a number"),
         ("3,0.8", "3,-1", "row 6, column handling_sd: -1 is not from 0"),
         ("3,0.8", "3,0,8", "row 6: it has more cells than the header"),
+        ("21,8\n", "21,8,\n", "row 2: it has more cells than the header"),
+        ("D02", '"D02', "row 3: a quote is left open"),
         ("3,0.8,", "3,0.8,2", "row 6, column berths: a feeder takes one berth"),
         ("21,8", "21,-8", "row 2, column cost: -8 is negative"),
         ("21,8", "21,1e99", "row 2, column cost: '1e99' is not a number below"),
@@ -173,6 +180,8 @@ def dated(origin, period="1h", form=None):
         "%Y-%m-%dT%H:%M:%SZ",
         "%d.%m.%Y %H:%M",
         "%d/%m/%y %H.%M",
+        "%d. %m. %Y %H.%M.%S",
+        "%d %m %Y %H.%M h",
         "%m/%d/%Y %I:%M %p",
         "%a %d %b %Y %H:%M",
         "%Y/%m/%d %H:%M+08:00",
@@ -224,7 +233,7 @@ def test_times_between_periods_are_rounded_to_the_safe_side():
     day = "2026-03-02 "
     calls = table(
         deep_sea("D", day + "08:10", "7:30", 1, day + "18:50"),
-        feeder("F", day + "09:40", day + "07:20", day + "11:40", "90 min", "0:30"),
+        feeder("F", day + "09:40", day + "07:20", day + "11:40", "90 min", "0 days 00:30:00"),
     )
     quay = port.read_calls(calls, **SMALL, period="1h", start=day + "06:00")
     assert np.concatenate(quay.deep_sea).tolist() == [3, 8, 1, 12, 1]
