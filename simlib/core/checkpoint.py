@@ -9,7 +9,7 @@ import json
 import os
 import sys
 import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -51,6 +51,7 @@ class Checkpoint:
         self.simulator_is_known, self._simulator = True, header.get("simulator")
         self._records = itertools.islice(self._read(self._length), 1, None)
         self._ahead = next(self._records, None)
+        self._checks: list[Callable[[], bool]] = []
         self._unwritten: list[Any] = []
         self._sign, self._is_cut = 1.0, False
 
@@ -68,10 +69,17 @@ class Checkpoint:
                 raise self._refusal(f"was made with another {name}{was}")
         self.simulator_is_known = simulator == self._simulator
 
-    def accept_simulator(self, agrees: bool) -> None:
-        if not agrees:
-            raise self._refusal("was made with another simulator: this one gives other numbers")
-        self.simulator_is_known = True
+    def check_later(self, agrees: Callable[[], bool], has_rows: bool) -> None:
+        """Keep a check of the simulator from the first request and the last two, until the end.
+
+        The last are nearest the answer, which is where an edit to a model is likeliest to matter.
+        """
+        if has_rows:
+            self._checks = [*self._checks[:1], *self._checks[1:][-1:], agrees]
+        if self._ahead is None:
+            if not all(check() for check in self._checks):
+                raise self._refusal("was made with another simulator: this one gives other numbers")
+            self.simulator_is_known = True
 
     def begin(
         self, points: Sequence[Point], counts: Sequence[int]

@@ -3,6 +3,8 @@
 import hashlib
 import inspect
 import re
+import sys
+from contextlib import suppress
 from functools import partial
 from typing import Any
 
@@ -19,7 +21,7 @@ def text_of(value: Any) -> str:
 
 def of_space(space: Space) -> dict[str, Any]:
     if isinstance(space, Choices):
-        return {"choices": len(space.values), "digest": _digest(map(text_of, space.values))}
+        return {"choices": len(space.values), "digest": _digest(map(_content, space.values))}
     assert isinstance(space, Box)
     described = {"lower": space.lower.tolist(), "upper": space.upper.tolist(), "names": space.names}
     if isinstance(space, Integers):
@@ -46,23 +48,40 @@ def _parts(value: Any, seen: set[int]) -> list[str]:
     elif inspect.ismethod(value):
         others = [value.__func__, value.__self__]
     elif inspect.isfunction(value):
-        used = inspect.getclosurevars(value)
-        others = [
-            value.__code__,
-            value.__defaults__,
-            value.__kwdefaults__,
-            *used.nonlocals.values(),
-        ]
-        others += [it for it in used.globals.values() if _is_own(it, value)]
+        others = [value.__code__, value.__defaults__, value.__kwdefaults__, *_referred_to(value)]
     else:
         members = vars(value if inspect.isclass(value) else type(value)).values()
         others = [_content(value), *filter(inspect.isfunction, members)]
     return [part for other in others for part in _parts(other, seen)]
 
 
-def _is_own(value: Any, function: Any) -> bool:
-    """Other libraries' functions are not followed."""
-    return not callable(value) or getattr(value, "__module__", None) == function.__module__
+def _referred_to(function: Any) -> list[Any]:
+    """Its closure, the globals that it names, and what it names in modules, such as settings."""
+    names, found = _names(function.__code__), []
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # not yet assigned
+            found.append(cell.cell_contents)
+    named = [function.__globals__[name] for name in names if name in function.__globals__]
+    for module in [it for it in (*found, *named) if inspect.ismodule(it)]:
+        named += [vars(module)[name] for name in names if name in vars(module)]
+    return found + [it for it in named if not _is_a_librarys(it)]
+
+
+def _names(code: Any) -> list[str]:
+    inner = [name for it in code.co_consts if inspect.iscode(it) for name in _names(it)]
+    return [*code.co_names, *inner]
+
+
+def _is_a_librarys(value: Any) -> bool:
+    """Installed packages' functions are not followed: they are many, and seldom edited."""
+    if not callable(value):
+        return False
+    module = sys.modules.get(getattr(value, "__module__", None) or "builtins")
+    if module is None or module.__name__ == "__main__":
+        return False
+    return (getattr(module, "__file__", None) or sys.prefix).startswith(
+        (sys.prefix, sys.base_prefix)
+    )
 
 
 def _content(value: Any) -> str:

@@ -76,12 +76,12 @@ class Piecework(Sampler):
             self.rows += ((point, number) for number in range(stream, stream + count))
             stream += count
         self._costs, self.missing = [None] * len(self.rows), dict.fromkeys(range(len(self.rows)))
-        self._is_open = True
+        self._is_open, self._request = True, (points, counts)
         if self.checkpoint is not None and self.rows:
             for first, costs in self.checkpoint.begin(points, counts):
                 self._keep(range(first, first + len(costs)), costs)
             if not self.checkpoint.simulator_is_known:
-                self._check_simulator(self.checkpoint)
+                self._vouch_for_simulator(self.checkpoint)
 
     def record(self, places: Sequence[int], costs: Sequence[float | None]) -> None:
         if self.checkpoint is not None:
@@ -102,18 +102,22 @@ class Piecework(Sampler):
             self._simulate_what_is_missing()
         finally:
             self._is_open = False
-            self._gather(points, counts)
+            self.gather()
+            self._remember_fallbacks()
         return self.latest
 
-    def _gather(self, points: Sequence[Point], counts: Sequence[int]) -> None:
+    def gather(self) -> None:
         """Set `latest`. In a search, a point that has failed once has only failures."""
         costs, self.latest = iter(self._costs), []
-        for point, count in zip(points, counts, strict=True):
+        for point, count in zip(*self._request, strict=True):
             own = [cost for cost in itertools.islice(costs, count) if cost is not None]
             spreads = point in self.failed and self._purpose == streams.SEARCH
             self.latest.append([FAILED] * len(own) if spreads else own)
-            if self._handling.lenient and own and point not in self.failed:
-                self.fallbacks.setdefault(point, Tally()).extend(own)
+
+    def _remember_fallbacks(self) -> None:
+        for point, costs in zip(self._request[0], self.latest, strict=True):
+            if self._handling.lenient and costs and point not in self.failed:
+                self.fallbacks.setdefault(point, Tally()).extend(costs)
         if len(self.fallbacks) > 2 * _MOST_FALLBACKS:
             best = sorted(self.fallbacks.items(), key=lambda item: item[1].mean)
             self.fallbacks = dict(best[:_MOST_FALLBACKS])
@@ -192,16 +196,13 @@ class Piecework(Sampler):
         rounds = math.ceil(seconds_each / _SECONDS_A_SHARE) if self._seconds else 16
         return self._unit * math.ceil(rows / (workers * rounds * self._unit))
 
-    def _check_simulator(self, checkpoint: Checkpoint) -> None:
-        """Its code has changed, which may not matter. A few replications are repeated to see."""
+    def _vouch_for_simulator(self, checkpoint: Checkpoint) -> None:
+        """Its code has changed, which may not matter. It must repeat some stored replications."""
         known = [place for place, cost in enumerate(self._costs) if cost is not None]
-        if self._problem.vectorized:
-            places = known[:VECTOR_SIZE]
-        else:
-            places = known[:: max(1, math.ceil(len(known) / 3))]
-        again = self._worker.run([self.rows[place] for place in places]).costs
-        same = [FAILED if it is None else it for it in again] == [self._costs[p] for p in places]
-        checkpoint.accept_simulator(same)
+        places = known[:VECTOR_SIZE] if self._problem.vectorized else known[-1:]
+        worker, rows = self._worker, [self.rows[place] for place in places]
+        stored = [None if self._costs[place] == FAILED else self._costs[place] for place in places]
+        checkpoint.check_later(lambda: worker.run(rows).costs == stored, has_rows=bool(rows))
 
 
 def new_sampler(

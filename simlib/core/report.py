@@ -10,6 +10,7 @@ from simlib.core.errors import SimulationError
 from simlib.core.piecework import Piecework
 from simlib.core.result import Result, StopReason
 from simlib.core.run import Run
+from simlib.core.stats import Estimate, Tally, proportion_interval, skewed_interval
 
 
 def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
@@ -17,16 +18,15 @@ def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
     point, own = run.answer()
     problem = run.problem
     x = None if point is None else problem.space.value(point)
-    evidence = run.fresh if run.fresh.count else own
     # Adding zero turns -0.0 into 0.0.
-    mean, *ends = (problem.sign * cost + 0.0 for cost in evidence.estimate())
+    mean, *ends = (problem.sign * cost + 0.0 for cost in _estimate(run, own))
     guarantee, holds = _guarantee(run)
     return Result(
         x=x,
         mean=mean,
         interval=(min(ends), max(ends)),
-        replications=evidence.count,
-        fresh=run.fresh.count > 0,
+        replications=len(run.fresh) or own.count,
+        fresh=bool(run.fresh),
         observations=run.observations,
         stop_reason=stop_reason or ("finished" if run.solver_finished else "budget"),
         guarantee=guarantee,
@@ -55,6 +55,16 @@ def result_kept_on_failure(run: Run) -> Iterator[None]:
             vars(error)["result"] = result_of(run, "error")
             error.add_note("The run so far is in this exception's `result` attribute.")
         raise
+
+
+def _estimate(run: Run, own: Tally) -> Estimate:
+    """Of the answer's cost. Outcomes of 0 and 1 get Wilson's interval, which is never a point."""
+    sign, fresh = run.problem.sign, run.fresh
+    if not fresh:
+        return own.estimate()
+    if run.began_with_yes_or_no and {sign * cost for cost in fresh} <= {0, 1}:
+        return Estimate(*(sign * it for it in proportion_interval([sign * cost for cost in fresh])))
+    return skewed_interval(fresh) if run.allows_for_skew else Tally(fresh).estimate()
 
 
 def _notes(run: Run) -> tuple[str, ...]:

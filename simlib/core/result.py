@@ -42,7 +42,7 @@ class Result:
     Attributes:
         x: The recommendation; None if the run ended before its first observation.
         mean: The estimated performance of `x`.
-        interval: A 95% t interval for it, as a pair.
+        interval: A 95% interval for it, as a pair. docs/library.md says which.
         replications: How many observations stand behind `mean`.
         fresh: True if those were taken after `x` was chosen. Otherwise they are the ones that
             made `x` look best, and `mean` and `interval` are likely to flatter it.

@@ -72,6 +72,7 @@ class Run:
         history: (mark, point, mean) for each mark passed: what the answer would have been if the
             run had been cut off after that many observations.
         fresh: The replications of the answer that were taken after the search.
+        allows_for_skew: Whether their interval is to be widened for a long tail.
         timing_calls: Replications that were run beforehand, to choose a budget.
     """
 
@@ -98,7 +99,8 @@ class Run:
             remaining=math.inf if budget is None else budget,
         )
         self.history: list[tuple[int, Point, float]] = []
-        self.fresh = Tally()
+        self.fresh: list[float] = []
+        self.began_with_yes_or_no = self.allows_for_skew = False
         self.solver_finished, self.timing_calls, self._pauses = False, 0, handling.external
         self.sampler = new_sampler(problem, seed, streams.SEARCH, common, handling)
         self.fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, handling)
@@ -151,6 +153,8 @@ class Run:
             if self._pauses:
                 yield _opened(self.sampler, points, times)
             observations = observe(points, times)
+            if spent == cost:
+                self.began_with_yes_or_no = {abs(y) for own in observations for y in own} <= {0, 1}
 
     def afresh(self, replications: int) -> Iterator[Piecework]:
         """Simulate the answer again, on streams that had no part in choosing it.

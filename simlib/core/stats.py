@@ -85,3 +85,21 @@ def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estima
     low = 0.0 if share == 0 else centre - half_width
     high = 1.0 if share == 1 else centre + half_width
     return Estimate(share, low, high)
+
+
+def skewed_interval(values: list[float]) -> Estimate:
+    """Student's 95% interval, lengthened on the side of a long tail (Willink, 2005)."""
+    plain, deviations = Tally(values).estimate(), np.array(values) - np.mean(values)
+    if (count := len(values)) < 3 or not deviations.any():
+        return plain
+    deviations /= np.abs(deviations).max()
+    skewness = (
+        count / ((count - 1) * (count - 2)) * ((deviations / deviations.std(ddof=1)) ** 3).sum()
+    )
+    t, a = t_quantile(0.975, count - 1), abs(skewness) / (6 * math.sqrt(count))
+    if a < 1e-6:
+        return plain
+    reach = (plain.high - plain.value) * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
+    if skewness > 0:
+        return plain._replace(high=max(plain.high, plain.value + reach))
+    return plain._replace(low=min(plain.low, plain.value - reach))

@@ -74,6 +74,8 @@ class AskTell:
     @property
     def result(self) -> Result:
         """The result; until the run is `done`, the one so far."""
+        if self._waiting is not None:
+            self._waiting.gather()
         return result_of(self._run, None if self.done else "interrupted")
 
     def ask(self) -> list[Trial]:

@@ -67,7 +67,12 @@ def prepare(
     if budget is None and seconds is not None and chosen.needs_budget:
         budget = stored.get("budget")
         if budget is None:
-            budget, timed = _affordable(problem, seconds, handling.workers, seed)
+            budget, timed = _affordable(problem, seconds, handling.workers, seed, most=50)
+            budget = min(budget, _LARGEST_TIMED_BUDGET)
+    elif solver is None and seconds is not None and file is None and budget and budget >= 100:
+        # Planned for a budget that it cannot reach, the default would never leave its first stage.
+        affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=2)
+        budget = min(budget - timed, affordable)
     if solver is None and final_replications is None:
         assert budget is not None
         set_aside = max(2, min(budget // 7, math.isqrt(4 * budget)))
@@ -99,7 +104,7 @@ def prepare(
     run = Run(
         problem, chosen, searching, seed, x0=x0, marks=marks, common=common, handling=handling
     )
-    run.timing_calls = timed
+    run.timing_calls, run.allows_for_skew = timed, solver is None
     return run, budget, set_aside
 
 
@@ -109,19 +114,21 @@ def _checked_final_replications(count: int | None) -> int:
     return checks.whole_number("final_replications", count, least=2)
 
 
-def _affordable(problem: Problem, seconds: float, workers: int, seed: int) -> tuple[int, int]:
+def _affordable(
+    problem: Problem, seconds: float, workers: int, seed: int, most: int
+) -> tuple[int, int]:
     """The budget that should fit in `seconds`, and the replications that were timed to find it."""
     rng = np.random.default_rng(streams.seed_sequence(seed, streams.TIMING))
     worker, size = (
         Worker(problem, seed, streams.TIMING, True),
-        VECTOR_SIZE // 8 if problem.vectorized else 1,
+        VECTOR_SIZE // 16 if problem.vectorized else 1,
     )
     began, times = time.monotonic(), list[float]()
-    while len(times) < 2 or (len(times) < 50 and time.monotonic() < began + seconds / 50):
+    while len(times) < 2 or (len(times) < most and time.monotonic() < began + seconds / 50):
         times.append(worker.run([(problem.space.start(rng), len(times))] * size).seconds / size)
         if time.monotonic() > began + seconds / 10:
             break
     # The first call may have had to import or compile something.
     each = float(np.mean(times[1:] or times)) / workers + _SOLVERS_OWN_SECONDS
     budget = int(0.75 * (seconds - (time.monotonic() - began)) / each)
-    return min(max(budget, _SMALLEST_DEFAULT_BUDGET), _LARGEST_TIMED_BUDGET), size * len(times)
+    return max(budget, _SMALLEST_DEFAULT_BUDGET), size * len(times)

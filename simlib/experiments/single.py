@@ -54,8 +54,8 @@ def solve(
         workers: Processes that share the replications (-1 for one a core). By default one, or
             those of the joblib backend in force, such as Dask's. The result is the same.
         checkpoint: A file that keeps every observation. If it exists, the run resumes from it.
-        time_limit: Seconds after which no replication is started. Without a `budget`, a few are
-            timed first, to choose one that should fit.
+        time_limit: Seconds after which no replication is started. A few may be timed first,
+            to plan for a budget that should fit.
         on_failure: "infeasible" rules out a point at which the simulator fails, and goes on.
         callback: Called with a `Step` after each iteration; returning True stops the search.
         progress: Show a progress bar.

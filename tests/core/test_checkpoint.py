@@ -202,3 +202,34 @@ def test_a_version_1_file_still_opens(path):
         assert run.result.samples.replications.tolist() == [2, 2]
         assert run.result.mean == (stored[4][1] + stored[5][1]) / 2 == 1.5
         assert len(run.ask()) == 2
+
+
+CENTRE = 0
+
+
+def around_centre(x, rng):
+    return sum((value - CENTRE) ** 2 for value in x) + rng.normal()
+
+
+def test_a_changed_global_is_noticed_inside_a_comprehension(path, monkeypatch):
+    solve(problem := replace(BOWL, simulate=around_centre), **RUN, checkpoint=path)
+    monkeypatch.setitem(globals(), "CENTRE", 4)
+    with pytest.raises(ValueError, match="another simulator"):
+        solve(problem, **RUN, checkpoint=path)
+
+
+def test_an_edit_that_matters_only_at_the_answer_is_noticed(path):
+    answer = solve(BOWL, **RUN, checkpoint=path).x
+    edited = replace(BOWL, simulate=lambda x, rng: bowl(x, rng) + 100 * (x == answer))
+    with pytest.raises(ValueError, match="another simulator"):
+        solve(edited, **RUN, checkpoint=path)
+
+
+def test_choices_that_print_alike_are_told_apart(path):
+    def choosing(first):
+        arrays = [np.r_[np.zeros(900), value, np.zeros(900)] for value in (first, 5)]
+        return Problem(lambda x, rng: x.sum(), simlib.Choices(arrays))
+
+    solve(choosing(0), **RUN, checkpoint=path)
+    with pytest.raises(ValueError, match="another space"):
+        solve(choosing(9), **RUN, checkpoint=path)

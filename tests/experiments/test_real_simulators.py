@@ -95,13 +95,14 @@ def slow(monkeypatch):
 
 
 def test_a_time_limit_stops_within_a_request_and_leaves_time_for_a_fresh_estimate(slow):
-    result = solve(slow, budget=100_000, seed=1, time_limit=100)
+    result = solve(slow, simlib.AHA(), 100_000, seed=1, time_limit=100, final_replications=50)
     assert (result.stop_reason, result.observations) == ("time", 100)
     assert (result.fresh, result.replications) == (True, 10)
 
 
-def test_a_time_limit_alone_chooses_a_budget_that_fits(slow):
-    result = solve(slow, seed=1, time_limit=1000)
+@pytest.mark.parametrize("budget", [None, 10**6])
+def test_the_default_plans_for_a_budget_that_fits_the_time(slow, budget):
+    result = solve(slow, budget=budget, seed=1, time_limit=1000)
     assert result.stop_reason in ("finished", "budget")
     assert 500 < result.observations == time.monotonic() <= 1000
     assert result.x == (3, -2)
@@ -198,6 +199,7 @@ def test_a_bad_tell_loses_nothing():
     with pytest.raises(ValueError, match="trial 1 is not awaited"):
         run.tell(first, 4)
     assert run.ask() == others
+    assert run.result.x == first.x
 
 
 def test_a_failed_trial_can_be_told():

@@ -149,3 +149,32 @@ def test_the_model_notices_a_lopsided_valley_and_no_other(cubic, detected):
         )
         alarms.append(fitted.lopsidedness > 2.5)
     assert np.mean(alarms) == pytest.approx(detected, abs=0.02 + Z * proportion_error(0.02, 100))
+
+
+@pytest.mark.parametrize(
+    ("observe", "mean", "budget"),
+    [(lambda rng: rng.random() < 0.95, 0.95, 100), (lambda rng: rng.exponential(), 1, 300)],
+    ids=["yes or no", "skewed"],
+)
+def test_the_interval_covers_when_observations_are_far_from_normal(observe, mean, budget):
+    problem, runs = Problem(lambda x, rng: observe(rng), Choices("ab"), maximize=True), 1000
+    ends = np.array([solve(problem, budget=budget, seed=seed).interval for seed in range(runs)])
+    assert ((ends[:, 0] <= mean) & (mean <= ends[:, 1])).mean() > 0.95 - Z * proportion_error(
+        0.95, runs
+    )
+
+
+@pytest.mark.parametrize("outside", [10, math.nan], ids=["plateau", "failures"])
+def test_it_searches_around_x0_when_all_else_is_featureless(outside):
+    def simulate(x, rng):
+        height = math.dist(x, [0.3] * 5) ** 2
+        return (height if height < 10 else outside) + rng.normal(0, 0.3)
+
+    problem = Problem(simulate, Reals([-20] * 5, [20] * 5))
+    result = solve(problem, budget=3000, seed=1, x0=[1] * 5, on_failure="infeasible")
+    assert math.dist(result.x, [0.3] * 5) < 0.5
+
+
+def test_it_sets_thirty_switches():
+    problem = Problem(lambda x, rng: sum(x) + rng.normal(0, 0.5), Integers([0] * 30, [1] * 30))
+    assert [sum(solve(problem, budget=1000, seed=seed).x) for seed in range(3)] == [0] * 3

@@ -18,7 +18,8 @@ class Cloud:
 
     def __init__(self, domain: Domain, mean: np.ndarray, sd: float) -> None:
         self._domain, self.mean = domain, mean
-        self._widest = _WIDEST if domain.space.bounded else 1e9
+        self.has_two_levels = bool(domain.grain.max() > 0.9)
+        self._widest = max(_WIDEST, domain.grain.max() / 2) if domain.space.bounded else 1e9
         self.reshape(sd**2 * np.eye(domain.size))
         self.forget_paths()
 

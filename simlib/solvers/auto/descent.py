@@ -40,13 +40,15 @@ class Descent:
         self,
         search: Search,
         domain: Domain,
-        start: Point,
+        centre: np.ndarray,
         sd: float,
         population: int,
         seen: Evidence,
     ) -> None:
         self._search, self._domain, self._population = search, domain, population
-        self._cloud = Cloud(domain, domain.coordinates([start])[0], sd)
+        self._cloud = Cloud(domain, centre, sd)
+        self._cloud.reshape(self._cloud.covariance, _POLISHING_STEPS)
+        [start] = domain.points(centre[None], domain.anchor)
         self._full = domain.size <= model.MOST_FULL
         self._full &= search.remaining >= 5 * model.terms(domain.size, full=True)
         self._terms = model.terms(domain.size, self._full)
@@ -110,9 +112,15 @@ class Descent:
             z[-1] *= min(1, (math.sqrt(size) + 1) / (np.linalg.norm(z[-1]) + 1e-300))
         repeated = min(4, count // 7)  # to measure the noise
         batch = yield from self._observe(u, [2] * repeated + [1] * (count - repeated) + [2])
-        order = np.lexsort((((u - batch.u[:-1]) ** 2).sum(axis=1), batch.means[:-1]))
+        means = batch.means[:-1]
+        # Ties go to the point that needed less repair; among failures, to the one nearer a success.
+        anchors = np.where(means[:, None] > USABLE, u[means.argmin()], batch.u[:-1])
+        order = np.lexsort((((u - anchors) ** 2).sum(axis=1), means))
 
-        if self._leap is not None and order[0] == count - 1:
+        if (refuge := self._refuge(batch)) is not None:
+            cloud.mean, self._unfitted, self._leap = refuge, -count, None
+            cloud.reshape(cloud.covariance / 5, self._evolving_steps)
+        elif self._leap is not None and order[0] == count - 1:
             self._take_leap(*self._leap)
         else:
             cloud.evolve(z[order], self._evolving_steps)
@@ -132,6 +140,23 @@ class Descent:
         if stuck and self.state == "evolving":
             self.state = "finished" if cloud.at_lattice else "evolving"
             self._population, self._idle = min(2 * self._population, 2000), 0
+
+    def _refuge(self, batch: Evidence) -> np.ndarray | None:
+        """A far better place seen before, if a generation shows only a plateau or failures."""
+        seen, sd, least = self.evidence, self.evidence.noise_sd(), batch.means.min()
+        if np.median(batch.means) - least > 3.5 * sd or not len(seen.u):
+            return None
+        scatter = max(sd, float(batch.means.std())) if least < USABLE else 0
+        best = np.where(
+            seen.counts > 1, seen.means + np.abs(np.nan_to_num(seen.noise)), np.inf
+        ).argmin()
+        is_sure = (
+            seen.counts[best] > 1 and seen.means[best] + abs(seen.noise[best]) < least - 3 * scatter
+        )
+        if not is_sure and (least > USABLE or not sd):
+            best = seen.means.argmin()
+            is_sure = seen.means[best] < least
+        return seen.u[best] if is_sure else None
 
     def _consult_model(self, count: int) -> None:
         recent = self.evidence.rows(slice(-max(int(1.6 * self._terms) + 10, 2 * count, 30), None))

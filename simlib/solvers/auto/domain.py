@@ -26,6 +26,7 @@ class Domain:
         from scipy.linalg import null_space
 
         self.space, self.origin = space, np.array(anchor, dtype=float)
+        self.anchor = anchor
         self.lattice = space if isinstance(space, Integers) else None
         lower, upper = space.lower.astype(float), space.upper.astype(float)
         widths, eye = upper - lower, np.eye(len(lower))

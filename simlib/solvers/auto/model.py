@@ -71,9 +71,11 @@ def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadrati
     unit = float(np.abs(y).max()) or 1.0
     y, noise = y / unit, evidence.noise / unit
     weights = evidence.counts * (_precisions(z, noise, evidence.counts) if careful else 1)
-    solution = _Regression(features, y, weights)
+    # The square of a variable with two values says nothing new, and must leave the slope alone.
+    ridge = 1e-4 * weights.sum() * (np.arange(features.shape[1]) > size) * cloud.has_two_levels
+    solution = _Regression(features, y, weights, ridge)
     if careful and (trust := _trust(solution.residuals)) is not None:
-        solution = _Regression(features, y, weights := weights * trust)
+        solution = _Regression(features, y, weights := weights * trust, ridge)
 
     coefficients, lopsidedness, flatness = solution.coefficients, -math.inf, 0.0
     if careful:
@@ -89,7 +91,12 @@ def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadrati
     gradient, hessian = coefficients[1 : 1 + size], np.zeros((size, size))
     hessian[first, second] = coefficients[1 + size :]
     hessian += hessian.T
-    error = max(2 * math.sqrt(np.median(solution.variances[1 + size :])), 1e-12)
+    errors = (
+        solution.variances[1 + size :]
+        if not cloud.has_two_levels
+        else solution.variance / weights.sum() / 4
+    )
+    error = max(2 * math.sqrt(np.median(errors)), 1e-12)
     if not full:
         to_standard = cloud.root / sds
         gradient, hessian = to_standard @ gradient, to_standard @ hessian @ to_standard.T
@@ -118,10 +125,16 @@ def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadrati
 class _Regression:
     """Weighted least squares. `residuals` are weighted, and scaled up for the terms fitted."""
 
-    def __init__(self, features: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+    def __init__(
+        self,
+        features: np.ndarray,
+        y: np.ndarray,
+        weights: np.ndarray,
+        ridge: np.ndarray | float = 0.0,
+    ) -> None:
         self._roots = np.sqrt(weights)
         self._design = features * self._roots[:, None]
-        self._inverse = _inverse(self._design.T @ self._design)
+        self._inverse = _inverse(self._design.T @ self._design, ridge)
         self.coefficients = self._inverse @ (self._design.T @ (y * self._roots))
         self._raw = y * self._roots - self._design @ self.coefficients
         self._freedom = max(1, len(y) - features.shape[1])

@@ -112,6 +112,8 @@ class _Campaign:
         field = list(dict.fromkeys([winner.guess, *rivals]))[: max(2, int(search.remaining) // 6)]
         search.notes.append(f"chose among the {len(field)} best points on new observations")
         yield from play_off(search, field, winner.guess if winner.trusts_model else None)
+        if search.recommendation is not None and search.recommendation[0] != winner.guess:
+            search.notes[-1] += ", and one of them beat that descent's own"
 
     def _unexplained(self, seen: Evidence) -> float:
         """The share of the survey's variation that no quadratic explains; 0 if it is just noise."""
@@ -133,9 +135,7 @@ class _Campaign:
         population = allowance // ((25 + 6 * size) * (1 if rugged else 3))
         population = int(np.clip(population, 10 + 3 * math.log(size), 150 if rugged else 60))
         best = seen.u[np.argsort(seen.means)[: max(1, min(len(seen.u) // 8, population // 2))]]
-        start: Point = self._start
-        if len(best):
-            [start] = domain.points(best.mean(axis=0)[None], start)
+        start: np.ndarray = best.mean(axis=0) if len(best) else np.zeros(size)
         descents: list[Descent] = []
         for_restarts = allowance * (0.75 if rugged else 0.2) * bool(unexplained)
         while True:
@@ -146,14 +146,14 @@ class _Campaign:
             allowance, for_restarts = allowance - descent.spent, for_restarts - descent.spent
             if for_restarts < 1.5 * descent.spent + 10 or len(descents) > _MOST_RESTARTS:
                 return descents
-            start = seen.points[search.rng.integers(len(seen.u))] if len(seen.u) else start
+            start = seen.u[search.rng.integers(len(seen.u))] if len(seen.u) else start
             population, allowance = int(1.5 * population), min(allowance, int(for_restarts))
 
     def _from_nearby(self, starts: list[Point], spacing: float, nothing: Evidence) -> list[Descent]:
         """A descent for each valley, narrow enough to stay in it."""
         search, domain, descents = self._search, self._domain, []
-        for start in starts:
-            apart = np.linalg.norm(domain.coordinates(starts) - domain.coordinates([start]), axis=1)
+        for start in (places := domain.coordinates(starts) if starts else np.empty(0)):
+            apart = np.linalg.norm(places - start, axis=1)
             sd = max(0.4 * spacing, 0.15 * apart[apart > 0].min(initial=0.3))
             descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, nothing))
         return descents
@@ -195,8 +195,10 @@ class _Campaign:
                 return
             search = self._search
             assert descent.tried is not None and search.recommendation is not None
-            leads_now = leads and descent.tried[1].mean < USABLE
-            point, tally = descent.tried if leads_now else search.recommendation[:2]
+            point, tally = search.recommendation[:2]
+            doubt = 3 * descent.evidence.noise_sd()
+            if leads and descent.tried[1].mean < min(USABLE, tally.mean + doubt):
+                point, tally = descent.tried
             search.recommend(point, tally, phase=phase, sampled=descent.sampled)
 
     @staticmethod
