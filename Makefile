@@ -4,7 +4,7 @@ VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: help run test lab refresh lint browser-test bench
+.PHONY: help run test lab refresh lint browser-test bench simopt
 
 help:
 	@echo "make run           execute every lesson into runs/ (or some: LESSONS='2 3')"
@@ -14,6 +14,7 @@ help:
 	@echo "make lint          run ruff and mypy"
 	@echo "make browser-test  move the sliders in a real JupyterLab (needs Chromium)"
 	@echo "make bench         measure speed and memory beside peers"
+	@echo "make simopt        test the SimOpt adapter, and compare with SimOpt's solvers"
 
 run: $(VENV)/.course
 	$(BIN)/simlib run $(LESSONS)
@@ -37,6 +38,13 @@ browser-test: $(VENV)/.dev
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
+
+# SimOpt pins NumPy, so it cannot share the course's environment.
+simopt:
+	$(PYTHON) -m venv $(VENV)-simopt
+	$(VENV)-simopt/bin/python -m pip install --quiet --editable '.[simopt]' hypothesis nbval
+	$(VENV)-simopt/bin/python -m pytest tests/problems/test_simopt.py
+	$(VENV)-simopt/bin/python -m benchmarks.simopt_solvers
 
 $(VENV)/.course: pyproject.toml constraints.txt
 	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simlib needs Python 3.11 or later; try: make PYTHON=python3.11")'

@@ -9,7 +9,7 @@ import numpy as np
 from joblib import Parallel, delayed
 
 import simlib
-from benchmarks.suite_runs import suite
+from benchmarks.suite_runs import SUITE
 from benchmarks.timing import seconds_each
 from simlib.course import standings, stored_runs
 
@@ -17,8 +17,8 @@ RUNS = 1000
 
 
 def covers(name: str, budget: int, seed: int) -> bool:
-    result = simlib.solve(suite()[name], budget=budget, seed=seed)
-    return result.interval[0] <= suite()[name].true_mean(result.x) <= result.interval[1]
+    result = simlib.solve(SUITE[name], budget=budget, seed=seed)
+    return result.interval[0] <= SUITE[name].true_mean(result.x) <= result.interval[1]
 
 
 def coverage() -> None:
@@ -61,24 +61,31 @@ def overhead() -> None:
 
 
 def busy(x: tuple[float, ...], rng: np.random.Generator) -> float:
-    until = time.process_time() + 0.01
-    while time.process_time() < until:
+    until = time.thread_time() + 0.01
+    while time.thread_time() < until:
         pass
     return cone(x, rng)
 
 
+def waiting(x: tuple[float, ...], rng: np.random.Generator) -> float:
+    time.sleep(0.01)
+    return cone(x, rng)
+
+
 def workers() -> None:
-    problem = simlib.Problem(busy, simlib.Reals([-5] * 4, [5] * 4))
-    simlib.solve(problem, budget=50, workers=2)  # starts the processes
-    ratios = []
-    for seed in range(3):
-        seconds = []
-        for count in (1, 2):
-            began = time.perf_counter()
-            simlib.solve(problem, budget=1000, seed=seed, workers=count)
-            seconds.append(time.perf_counter() - began)
-        ratios.append(seconds[0] / seconds[1])
-    print(f"two workers on a 10 ms simulator: {statistics.median(ratios):.2f}×")
+    """A simulator that waits shows our own cost; one that computes needs two free cores too."""
+    for simulate in (waiting, busy):
+        problem = simlib.Problem(simulate, simlib.Reals([-5] * 4, [5] * 4))
+        simlib.solve(problem, budget=50, workers=2)  # starts the processes
+        ratios = []
+        for seed in range(3):
+            seconds = []
+            for count in (1, 2):
+                began = time.perf_counter()
+                simlib.solve(problem, budget=1000, seed=seed, workers=count)
+                seconds.append(time.perf_counter() - began)
+            ratios.append(seconds[0] / seconds[1])
+        print(f"two workers, 10 ms of {simulate.__name__}: {statistics.median(ratios):.2f}×")
 
 
 def main() -> None:

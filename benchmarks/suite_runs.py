@@ -8,7 +8,6 @@ Rows that are there are kept, so the work can be interrupted. Name solvers to re
 import csv
 import sys
 from collections.abc import Iterator
-from functools import cache
 from pathlib import Path
 
 from joblib import Parallel, delayed
@@ -31,12 +30,12 @@ SEEDS = {
     **dict.fromkeys(["Annealing", "ConstantTemperatureAnnealing"], (10, 10)),
     **dict.fromkeys(["ConfidenceAnnealing", "PerturbationAnnealing"], (10, 10)),
 }
-suite = cache(simlib.problems.suite)
+SUITE = simlib.problems.suite()
 
 
 def row(name: str, solver: str, budget: int, seed: int) -> list[object] | None:
     """One run's gaps at the marks. None if the solver cannot take this problem or budget."""
-    problem, marks = suite()[name], [mark for mark in MARKS if mark <= budget]
+    problem, marks = SUITE[name], [mark for mark in MARKS if mark <= budget]
     if solver in peer_solvers.PEERS:
         gaps = peer_solvers.gaps(peer_solvers.PEERS[solver], problem, marks, seed)
     else:
@@ -56,7 +55,7 @@ def _runs(solvers: list[str]) -> Iterator[tuple[str, str, int, int]]:
     for solver in solvers:
         for budget, seeds in zip(BUDGETS, SEEDS[solver], strict=True):
             for seed in range(seeds):
-                yield from ((name, solver, budget, seed) for name in suite())
+                yield from ((name, solver, budget, seed) for name in SUITE)
 
 
 def main(again: list[str], workers: int = -1) -> None:

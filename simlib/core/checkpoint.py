@@ -1,7 +1,7 @@
 """A run's observations on disk, written as they arrive.
 
 No solver's state is stored. A solver is a function of its seed and its observations, so a run
-resumes by starting again and being handed the old observations. docs/library.md has the format.
+resumes by starting again and being handed the old observations. docs/simulators.md has the format.
 """
 
 import itertools

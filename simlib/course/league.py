@@ -39,7 +39,7 @@ def standings(runs: "pd.DataFrame") -> "pd.DataFrame":
     for (budget, problem), own in final.groupby(["budget", "problem"], sort=False):
         figures = own.groupby("solver").gap.agg(["mean", "std", "count"])
         peer = str(figures["mean"][list(PEERS)].idxmin())
-        ours, theirs = (figures.loc[name].tolist() for name in ("default", peer))
+        ours, theirs = (figures.T[name].tolist() for name in ("default", peer))
         verdict = "no measurable difference"
         if ours[0] != theirs[0] and ttest_ind_from_stats(*ours, *theirs, equal_var=False)[1] < 0.05:
             verdict = "better" if ours[0] < theirs[0] else "worse"

@@ -52,6 +52,8 @@ class Descent:
         self._full = domain.size <= model.MOST_FULL
         self._full &= search.remaining >= 5 * model.terms(domain.size, full=True)
         self._terms = model.terms(domain.size, self._full)
+        # A large model is dear to fit, so more observations pass between its fits.
+        self._between_fits = int(self._terms * max(1, self._terms / 180 * self._full))
         self._most_rows = max(1500, 4 * self._terms)
         # On a lattice, about two coordinates of each point should differ from the mean's.
         self._evolving_steps = max(0.23, 0.45 - 0.05 * math.log(domain.size))
@@ -135,7 +137,7 @@ class Descent:
         stuck = self._idle > _PATIENCE * (1 if cloud.at_lattice else 3) + 10 * size / count
         if cloud.longest < 1e-11 or (stuck and not self.evidence.noise_sd()):
             self.state = "finished"
-        elif self._unfitted >= self._terms / 2:
+        elif self._unfitted >= self._between_fits / 2:
             self._consult_model(count)
         if stuck and self.state == "evolving":
             self.state = "finished" if cloud.at_lattice else "evolving"
@@ -184,7 +186,7 @@ class Descent:
 
     def _polish(self, allowance: int) -> Steps:
         """Batches grow, so that the cloud settles early and is refitted only now and then."""
-        wanted = max(20, self._terms, self._polished // 5)
+        wanted = max(20, self._between_fits, self._polished // 5)
         total = allowance if allowance < 1.5 * wanted else wanted
         count = min(total // 2, max(100, self._terms))
         times = min(total // count // 2 * 2, LARGEST_BATCH)

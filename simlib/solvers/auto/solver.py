@@ -135,7 +135,7 @@ class _Campaign:
         population = allowance // ((25 + 6 * size) * (1 if rugged else 3))
         population = int(np.clip(population, 10 + 3 * math.log(size), 150 if rugged else 60))
         best = seen.u[np.argsort(seen.means)[: max(1, min(len(seen.u) // 8, population // 2))]]
-        start: np.ndarray = best.mean(axis=0) if len(best) else np.zeros(size)
+        start: Any = best.mean(axis=0) if len(best) else np.zeros(size)
         descents: list[Descent] = []
         for_restarts = allowance * (0.75 if rugged else 0.2) * bool(unexplained)
         while True:
@@ -146,7 +146,7 @@ class _Campaign:
             allowance, for_restarts = allowance - descent.spent, for_restarts - descent.spent
             if for_restarts < 1.5 * descent.spent + 10 or len(descents) > _MOST_RESTARTS:
                 return descents
-            start = seen.u[search.rng.integers(len(seen.u))] if len(seen.u) else start
+            start = seen.u[int(search.rng.integers(len(seen.u)))] if len(seen.u) else start
             population, allowance = int(1.5 * population), min(allowance, int(for_restarts))
 
     def _from_nearby(self, starts: list[Point], spacing: float, nothing: Evidence) -> list[Descent]:
