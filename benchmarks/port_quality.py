@@ -9,8 +9,9 @@ from simlib.port.exact import solve_exactly
 BEST_KNOWN = {"small": 55, "medium": 215, "week": 154}
 
 
-def main() -> None:
-    for name, known in BEST_KNOWN.items():
+def examples(*names: str) -> None:
+    for name in names:
+        known = BEST_KNOWN[name]
         quay, costs, queues, seconds = port.example(name), [], [], []
         for seed in range(1, 6):
             began = time.perf_counter()
@@ -24,7 +25,15 @@ def main() -> None:
             f"{statistics.median(seconds):.0f} s (longest {max(seconds):.0f})",
             flush=True,
         )
-    for seed in range(10):
+
+
+def without_feeders() -> None:
+    for seed in range(6):
         quay = port.generate(20, 0, berths=10, horizon=168, queue_limit=1, seed=seed)
         _, bound = solve_exactly(quay, port.as_requested(quay), seconds=600)
         print(f"20 vessels, no feeders: {port.solve(quay, seed=1).cost:g}; MILP {bound:g}")
+
+
+def main() -> None:
+    examples(*BEST_KNOWN)
+    without_feeders()

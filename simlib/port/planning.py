@@ -88,7 +88,8 @@ def default_budget(port: Port) -> int:
     """Generous for a small port, and less for a large one, whose replications take longer."""
     work = port.berths * (port.feeders.mean.sum() + port.horizon)
     ease = 30_000 / work  # about 1 for the example week
-    return max(SMALLEST_BUDGET, int(min(8e7, 5e7 * math.sqrt(ease), 3e8 * ease)))
+    most = np.clip(5e6 * ease, 8e7, 2e8)
+    return max(SMALLEST_BUDGET, int(min(most, 5e7 * math.sqrt(ease), 3e8 * ease)))
 
 
 def _reanneal(

@@ -143,8 +143,13 @@ class _Campaign:
             leads = not descents
             yield from self._advance(descent, allowance, leads, until_polishing=True)
             descents.append(descent)
+            descending = descent.spent
+            if leads:  # so that a run that is stopped during the restarts has a fair answer
+                yield from self._advance(
+                    descent, min(allowance - descending, self._budget // 16), leads
+                )
             allowance, for_restarts = allowance - descent.spent, for_restarts - descent.spent
-            if for_restarts < 1.5 * descent.spent + 10 or len(descents) > _MOST_RESTARTS:
+            if for_restarts < 1.5 * descending + 10 or len(descents) > _MOST_RESTARTS:
                 return descents
             start = seen.u[int(search.rng.integers(len(seen.u)))] if len(seen.u) else start
             population, allowance = int(1.5 * population), min(allowance, int(for_restarts))
