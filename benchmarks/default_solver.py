@@ -86,6 +86,15 @@ def workers() -> None:
                 seconds.append(time.perf_counter() - began)
             ratios.append(seconds[0] / seconds[1])
         print(f"two workers, 10 ms of {simulate.__name__}: {statistics.median(ratios):.2f}×")
+    began = time.perf_counter()
+    Parallel(2)(delayed(keep_busy)(500) for _ in range(2))
+    print(f"two bare processes, the machine's ceiling: {10 / (time.perf_counter() - began):.2f}×")
+
+
+def keep_busy(calls: int) -> None:
+    rng = np.random.default_rng(0)
+    for _ in range(calls):
+        busy((0, 0), rng)
 
 
 def main() -> None:
