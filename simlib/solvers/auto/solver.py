@@ -135,7 +135,7 @@ class _Campaign:
         population = allowance // ((25 + 6 * size) * (1 if rugged else 3))
         population = int(np.clip(population, 10 + 3 * math.log(size), 150 if rugged else 60))
         best = seen.u[np.argsort(seen.means)[: max(1, min(len(seen.u) // 8, population // 2))]]
-        start: Any = best.mean(axis=0) if len(best) else np.zeros(size)
+        start = best.mean(axis=0) if len(best) else np.zeros(size)
         descents: list[Descent] = []
         for_restarts = allowance * (0.75 if rugged else 0.2) * bool(unexplained)
         while True:
@@ -157,7 +157,8 @@ class _Campaign:
     def _from_nearby(self, starts: list[Point], spacing: float, nothing: Evidence) -> list[Descent]:
         """A descent for each valley, narrow enough to stay in it."""
         search, domain, descents = self._search, self._domain, []
-        for start in (places := domain.coordinates(starts) if starts else np.empty(0)):
+        places: Any = domain.coordinates(starts) if starts else []
+        for start in places:
             apart = np.linalg.norm(places - start, axis=1)
             sd = max(0.4 * spacing, 0.15 * apart[apart > 0].min(initial=0.3))
             descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, nothing))
