@@ -86,7 +86,7 @@ def _decoded(path: Path, content: bytes, encoding: str | None, notes: list[str])
         raise PortError(f"encoding {name!r} is unknown; try one like cp1252 or gbk") from None
     except UnicodeDecodeError as error:
         line = content[: error.start].count(b"\n") + 1
-    guess = None if marked or encoding else _code_page(content)
+    guess = None if marked or encoding else _code_page(path, content)
     if guess is None:
         raise PortError(
             f"{path}, line {line}: this is not {name} text. Save the file as CSV UTF-8, "
@@ -98,7 +98,7 @@ def _decoded(path: Path, content: bytes, encoding: str | None, notes: list[str])
     return text
 
 
-def _code_page(content: bytes) -> str | None:
+def _code_page(path: Path, content: bytes) -> str | None:
     """The likeliest legacy encoding; None for UTF-8 with stray bytes, which none would suit."""
     import chardet
 
@@ -112,7 +112,15 @@ def _code_page(content: bytes) -> str | None:
     guesses = chardet.detect_all(sample, True, include_encodings=_CODE_PAGES)
     names = [guess["encoding"] or "cp1252" for guess in guesses]
     # A few names are thin evidence, so the two commonest encodings go first where they look right.
-    for name in (*(it for it in _USUAL if _looks_usual(sample, it)), *names):
+    usual = [it for it in _USUAL if _looks_usual(sample, it)]
+    trust = {name.lower(): it["confidence"] for name, it in zip(names, guesses, strict=True)}
+    if not usual and names[0].lower() == "cp949" and 2 * trust.get("gb18030", 0) > trust["cp949"]:
+        chinese, korean = (cells[0].decode(it, "replace")[:40] for it in ("gbk", "cp949"))
+        raise PortError(
+            f"{path} is not Unicode, and a name in it could be {chinese!r} or {korean!r}. "
+            "Settle it with --encoding gbk or --encoding cp949"
+        )
+    for name in (*usual, *names):
         try:
             content.decode(name)
         except UnicodeDecodeError:

@@ -138,6 +138,7 @@ def test_an_error_names_the_row_the_column_and_the_cause(read, old, new, message
         (b"x" * 10_000_001, {}, "larger than the limit"),
         (TEXT + "F,feeder,4,0,16,3,1,,,2\n" * 10_000, {}, "limit of 10,000 vessels"),
         (TEXT.replace("D01", "Ééü").encode().replace(b"D02", b"\xe9"), {}, "line 3: this is not"),
+        (TEXT.replace("D01", "废急狗久").encode("gbk"), {}, "--encoding gbk or --encoding cp949"),
         (TEXT, {"encoding": "klingon"}, "unknown"),
         (TEXT, {"berths": 501}, "berths may be at most 500"),
         (TEXT, {"horizon": 10**9}, "horizon may be at most 10,000"),
