@@ -97,6 +97,8 @@ def test_it_runs_with_other_parameters(lesson, tmp_path, monkeypatch):
     monkeypatch.delenv("SIMLIB_CHECK_SLIDERS")
     names = re.findall(r"^(\w+) =", cells(lesson, "code")[0].source, re.MULTILINE)
     own = {name: OTHER_PARAMETERS[name] for name in names}
+    if lesson.name.startswith("13"):  # its budget counts days of a SimPy model
+        own["budget"] = 150
     rerun = runner.run_lesson(lesson, tmp_path, 300, own)
     assert outputs(rerun) != outputs(lesson)
 
