@@ -103,7 +103,8 @@ class Piecework(Sampler):
         finally:
             self._is_open = False
             self.gather()
-            self._remember_fallbacks()
+            if self._handling.lenient:
+                self._remember_fallbacks()
         return self.latest
 
     def gather(self) -> None:
@@ -116,7 +117,7 @@ class Piecework(Sampler):
 
     def _remember_fallbacks(self) -> None:
         for point, costs in zip(self._request[0], self.latest, strict=True):
-            if self._handling.lenient and costs and point not in self.failed:
+            if costs and point not in self.failed:
                 self.fallbacks.setdefault(point, Tally()).extend(costs)
         if len(self.fallbacks) > 2 * _MOST_FALLBACKS:
             best = sorted(self.fallbacks.items(), key=lambda item: item[1].mean)

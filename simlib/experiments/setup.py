@@ -58,10 +58,11 @@ def prepare(
     if checkpoint is not None and chosen.reuses_paths and problem.replay is not None:
         raise ValueError(f"checkpoint cannot store the sample paths that {chosen} reuses")
 
-    file = None if checkpoint is None else Checkpoint(checkpoint)
-    if file is not None:
+    file, stored = None, {}
+    if checkpoint is not None:
+        file = Checkpoint(checkpoint)
         closing.callback(file.close)
-    stored = {} if file is None else file.stored
+        stored = file.stored
     seed = checks.seed_or_entropy(stored.get("seed") if seed is None else seed)
     timed = 0
     if budget is None and seconds is not None and chosen.needs_budget:

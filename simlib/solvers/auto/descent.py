@@ -120,7 +120,7 @@ class Descent:
         order = np.lexsort((((u - anchors) ** 2).sum(axis=1), means))
 
         if (refuge := self._refuge(batch)) is not None:
-            cloud.mean, self._unfitted, self._leap = refuge, -count, None
+            cloud.mean, self._unfitted = refuge, -count
             cloud.reshape(cloud.covariance / 5, self._evolving_steps)
         elif self._leap is not None and order[0] == count - 1:
             self._take_leap(*self._leap)
