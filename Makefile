@@ -1,18 +1,22 @@
 # Needs only Python 3.11 or later. To choose one: make run PYTHON=python3.13
 PYTHON ?= python3
+# Test processes. Most lessons use every core themselves, so more than two gain little.
+JOBS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: help run test lab refresh lint browser-test bench simopt
+.PHONY: help run test lab refresh lint book browser-test install-test bench simopt
 
 help:
 	@echo "make run           execute every lesson into runs/ (or some: LESSONS='2 3')"
 	@echo "make lab           open the course in JupyterLab (its options: OPTIONS='--no-browser')"
 	@echo "make test          run pytest, and strict nbval on the lessons"
+	@echo "make book          build the lessons, manual and API reference as a site in build/book"
 	@echo "make refresh       store new outputs in notebooks/, figures/ and docs/reproduction.md"
 	@echo "make lint          run ruff and mypy"
-	@echo "make browser-test  move the sliders in a real JupyterLab (needs Chromium)"
+	@echo "make browser-test  try the sliders and the book in a real browser (needs Chromium)"
+	@echo "make install-test  install a wheel elsewhere, and run a lesson and the port from it"
 	@echo "make bench         measure speed and memory beside peers"
 	@echo "make simopt        test the SimOpt adapter, and compare with SimOpt's solvers"
 
@@ -23,18 +27,24 @@ lab: $(VENV)/.course
 	$(BIN)/simlib lab $(OPTIONS)
 
 test: $(VENV)/.course
-	$(BIN)/python -m pytest
+	$(BIN)/python -m pytest -n $(JOBS)
+
+book: $(VENV)/.book
+	$(BIN)/python -m tools.book
 
 refresh: $(VENV)/.course
 	$(BIN)/python -m tools.refresh $(LESSONS)
 
-lint: $(VENV)/.dev
+lint: $(VENV)/.dev $(VENV)/.book
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 
-browser-test: $(VENV)/.dev
-	$(BIN)/python -m pytest -m browser tests/browser
+browser-test: $(VENV)/.dev book
+	$(BIN)/python -m pytest -n $(JOBS) --dist load -m browser tests/browser
+
+install-test: $(VENV)/.course
+	$(BIN)/python -m pytest -m install tests/install $(OPTIONS)
 
 bench: $(VENV)/.bench
 	$(BIN)/python -m benchmarks
@@ -42,7 +52,7 @@ bench: $(VENV)/.bench
 # SimOpt pins NumPy, so it cannot share the course's environment.
 simopt:
 	$(PYTHON) -m venv $(VENV)-simopt
-	$(VENV)-simopt/bin/python -m pip install --quiet --editable '.[simopt]' hypothesis nbval
+	$(VENV)-simopt/bin/python -m pip install --quiet --editable '.[simopt]' hypothesis nbval pytest-xdist
 	$(VENV)-simopt/bin/python -m pytest tests/problems/test_simopt.py
 	$(VENV)-simopt/bin/python -m benchmarks.simopt_solvers
 
@@ -53,6 +63,6 @@ $(VENV)/.course: pyproject.toml constraints.txt
 	$(INSTALL) '.[course,test]'
 	@touch $@
 
-$(VENV)/.dev $(VENV)/.bench: $(VENV)/.%: $(VENV)/.course
+$(VENV)/.dev $(VENV)/.book $(VENV)/.bench: $(VENV)/.%: $(VENV)/.course
 	$(INSTALL) '.[$*]'
 	@touch $@

@@ -1,0 +1,1 @@
+"""Builds the lessons, the manual and the API reference as a static site: python -m tools.book"""

@@ -1,0 +1,59 @@
+"""The book's pages, made from the README, the lessons and the manual."""
+
+import re
+import shutil
+from pathlib import Path
+
+import nbformat
+from nbformat.v4 import new_markdown_cell
+
+from simlib.course import lessons, runner
+from tools.book import reference
+
+ROOT = Path(__file__).parents[2]
+
+_STILL = '<p class="still">In JupyterLab, this picture has sliders.</p>'
+
+
+def write(folder: Path) -> None:
+    """The folders keep their names, so that links work as they do in a checkout."""
+    for name in ("docs", "figures"):
+        shutil.copytree(ROOT / name, folder / name)
+    (folder / "notebooks").mkdir()
+    course = lessons.lessons_in(ROOT / "notebooks")
+    for lesson in course:
+        nbformat.write(chapter(runner.read(lesson)), folder / "notebooks" / lesson.name)
+    readme = (ROOT / "README.md").read_text(encoding="utf-8")
+    contents = {
+        "Lessons": [f"notebooks/{lesson.name}" for lesson in course],
+        "Manual": re.findall(r"^\| \[[^]]+\]\((docs/[^)]+)\)", readme, re.MULTILINE),
+        "API reference": reference.write(folder),
+    }
+    for caption, pages in contents.items():
+        readme += "\n".join(
+            ["\n```{toctree}", ":hidden:", f":caption: {caption}\n", *pages, "```\n"]
+        )
+    (folder / "index.md").write_text(readme, encoding="utf-8")
+
+
+def chapter(lesson: runner.Notebook) -> runner.Notebook:
+    """Fold each solution's code in with its answer, and give each picture its description."""
+    cells = []
+    for cell in lesson.cells:
+        cells.append(cell)
+        if cell.cell_type == "markdown":
+            # JupyterLab keeps a heading's capitals in its anchor, and MyST does not.
+            cell.source = re.sub(r"\.ipynb#[^)]+", lambda link: link[0].lower(), cell.source)
+            cell.source = cell.source.replace("<details>", '<details class="answer">')
+            continue
+        if "solution" in cell.metadata.get("tags", ()):
+            cells[-2].source = cells[-2].source.removesuffix("</details>")
+            cell.metadata.tags = []
+            cells.append(new_markdown_cell("</details>"))
+        for output in cell.outputs:
+            if picture := output.get("metadata", {}).get("image/png"):
+                cell.metadata["mystnb"] = {"image": {"alt": picture["alt"]}}
+        if "viz.sliders(" in cell.source:
+            cells.append(new_markdown_cell(_STILL))
+    lesson.cells = cells
+    return lesson
