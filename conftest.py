@@ -13,6 +13,13 @@ settings.register_profile("seeded", derandomize=True, database=None, deadline=No
 settings.load_profile("seeded")
 
 
+def pytest_addoption(parser):
+    group = parser.getgroup("simlib")
+    group.addoption("--install-from", choices=["wheel", "git"], default="wheel")
+    group.addoption("--every-lesson", action="store_true", help="in the install test")
+    group.addoption("--screenshots", metavar="DIR", help="where the browser test keeps them")
+
+
 def pytest_runtest_setup(item):
     """nbval passes a cell that was never executed, as there is no output to compare with."""
     cell = getattr(item, "cell", None)

@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import math
+import tomllib
 from pathlib import Path
 
 import nbformat
@@ -11,6 +12,7 @@ from simlib.core.solver import Search
 
 ROOT = Path(__file__).parents[1]
 LESSONS = sorted((ROOT / "notebooks").glob("*.ipynb"))
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 
 # Every statistical test allows this many standard errors: about 1 false alarm in 2,000.
 Z = 3.5

@@ -1,11 +1,11 @@
-import subprocess
+import re
 import sys
-import zipfile
 from pathlib import Path
 
 import nbformat
 import pytest
-from support import LESSONS, ROOT, write_notebook
+from packaging.requirements import Requirement
+from support import LESSONS, PROJECT, write_notebook
 from typer.testing import CliRunner
 
 from simlib.cli import app
@@ -108,12 +108,16 @@ def test_away_from_the_lessons_the_way_to_get_them_is_given(command):
 @pytest.mark.parametrize("command", ["run", "lab"])
 def test_without_the_course_extra_the_way_to_install_it_is_given(command, monkeypatch):
     monkeypatch.setitem(sys.modules, "ipywidgets", None)
-    assert 'pip install ".[course]"' in simlib(command).output
+    extra = [Requirement(it).name for it in PROJECT["optional-dependencies"]["course"]]
+    assert f"pip install {' '.join(extra)}\n" in simlib(command).output
 
 
-def test_init_works_from_a_wheel(tmp_path):
-    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", tmp_path]
-    subprocess.run(build, cwd=ROOT, check=True, capture_output=True)
-    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall("site")
-    subprocess.run([sys.executable, "-m", "simlib", "init", "../out"], cwd="site", check=True)
-    assert sorted(p.name for p in Path("out/notebooks").iterdir()) == [p.name for p in LESSONS]
+def test_every_link_in_a_written_course_leads_somewhere():
+    simlib("init", "course")
+    links = [
+        page.parent / target
+        for page in Path("course").glob("*/*")
+        for target in re.findall(r"\]\(([\w./-]+\.(?:md|ipynb|png))", page.read_text("utf-8"))
+    ]
+    assert len(links) > 100
+    assert [link for link in links if not link.exists()] == []

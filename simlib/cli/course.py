@@ -13,18 +13,20 @@ from simlib.cli.exits import FAILED, plain_errors
 from simlib.course import lessons
 from simlib.course.lessons import CourseError
 
+_COURSE_EXTRA = ("ipywidgets", "jupyterlab", "nbval", "papermill", "simpy")
 
-def _require(*modules: str) -> None:
-    for module in modules:
-        if importlib.util.find_spec(module) is None:
-            raise CourseError(
-                f"this command needs {module}, which comes with the course extra. "
-                'In a checkout of simlib, run: pip install ".[course]"'
-            )
+
+def _require_course_extra() -> None:
+    # Its packages are named, since the path or URL that simlib came from is not known here.
+    if missing := [name for name in _COURSE_EXTRA if importlib.util.find_spec(name) is None]:
+        raise CourseError(
+            f"this command needs the course extra, and {missing[0]} is missing. To install it, "
+            f"run:\n  python -m pip install {' '.join(_COURSE_EXTRA)}"
+        )
 
 
 def init(directory: Annotated[Path, typer.Argument(help="Where the course goes.")]) -> None:
-    """Write the lessons into DIRECTORY/notebooks. Existing files are never changed."""
+    """Write the lessons and the manual into DIRECTORY. Existing files are never changed."""
     with plain_errors(CourseError):
         for path, outcome in lessons.write_course(directory):
             typer.echo(f"{path}: {outcome}")
@@ -34,7 +36,7 @@ def init(directory: Annotated[Path, typer.Argument(help="Where the course goes."
 def lab(context: typer.Context) -> None:
     """Open the first lesson in JupyterLab. Further options go to JupyterLab."""
     with plain_errors(CourseError):
-        _require("jupyterlab", "ipywidgets")
+        _require_course_extra()
         first = lessons.lessons_in(lessons.readers_folder())[0]
     from jupyterlab.labapp import LabApp
 
@@ -57,7 +59,7 @@ def run(
 ) -> None:
     """Execute lessons with papermill. The lessons themselves are never changed."""
     with plain_errors(CourseError):
-        _require("papermill", "ipykernel", "ipywidgets")
+        _require_course_extra()
         from simlib.course.runner import check_parameters
 
         chosen = lessons.select(wanted or [])

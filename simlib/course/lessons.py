@@ -57,11 +57,11 @@ def select(wanted: Sequence[str]) -> list[Path]:
 
 
 def write_course(directory: Path) -> Iterator[tuple[Path, str]]:
-    """Copy in the lessons that `directory` lacks, yielding each path and what became of it."""
-    folder = directory / "notebooks"
-    folder.mkdir(parents=True, exist_ok=True)
-    for lesson in lessons_in(packaged_folder()):
-        copy, content = folder / lesson.name, lesson.read_bytes()
+    """Copy in the lessons and manual pages that `directory` lacks, yielding what became of each."""
+    folder = packaged_folder()
+    for original in (*lessons_in(folder), *sorted(folder.with_name("docs").glob("*.md"))):
+        copy, content = directory / original.relative_to(folder.parent), original.read_bytes()
+        copy.parent.mkdir(parents=True, exist_ok=True)
         if not copy.exists():
             # A copy cut short would pass for an edited one next time, and never be mended.
             write_atomically(copy, content)
@@ -69,4 +69,4 @@ def write_course(directory: Path) -> Iterator[tuple[Path, str]]:
         elif copy.read_bytes() == content:
             yield copy, "already there"
         else:
-            yield copy, "kept, because it differs from the packaged lesson"
+            yield copy, "kept, because it differs from the packaged one"

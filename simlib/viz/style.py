@@ -4,7 +4,6 @@ from types import MappingProxyType
 from typing import Any
 
 import matplotlib
-from cycler import cycler
 from matplotlib.figure import Figure
 
 # From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
@@ -45,7 +44,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.min_exponent": 7,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": cycler(color=CYCLE),
+    "axes.prop_cycle": matplotlib.cycler(color=CYCLE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",
