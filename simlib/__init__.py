@@ -1,5 +1,8 @@
 """Optimization via simulation: choosing well when every evaluation is noisy."""
 
+import importlib
+from types import ModuleType
+
 from simlib import port, problems
 from simlib.core.errors import SimulationError
 from simlib.core.integers import Integers
@@ -7,7 +10,7 @@ from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
 from simlib.core.solver import Search, Simulate, Solver
 from simlib.core.spaces import Choices, Reals
-from simlib.core.stats import Estimate, mean_interval, proportion_interval
+from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.experiments.ask_tell import AskTell, Trial
 from simlib.experiments.comparison import compare
 from simlib.experiments.single import solve, steps
@@ -63,6 +66,7 @@ __all__ = [
     "Solver",
     "Step",
     "Study",
+    "Tally",
     "Trial",
     "compare",
     "mean_interval",
@@ -72,3 +76,10 @@ __all__ = [
     "solve",
     "steps",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    """`simlib.viz` loads matplotlib, so it waits until it is asked for."""
+    if name == "viz":
+        return importlib.import_module("simlib.viz")
+    raise AttributeError(f"module 'simlib' has no attribute {name!r}")

@@ -1,6 +1,5 @@
 """`simlib port`."""
 
-import io
 import sys
 import tempfile
 from pathlib import Path
@@ -133,6 +132,7 @@ def _check_writable(paths: list[Path], calls: Path) -> None:
 
 def _write(found: ports.Assessment, paths: list[Path]) -> None:
     from simlib.viz import plot_plan
+    from simlib.viz.display import png
 
     *table, picture = paths
     picture.parent.mkdir(parents=True, exist_ok=True)
@@ -142,9 +142,7 @@ def _write(found: ports.Assessment, paths: list[Path]) -> None:
         except PermissionError:  # on Windows, the last plan may still be open in a spreadsheet
             paths[0] = path.with_stem(f"{path.stem}-seed-{found.seed}")
             found.save(paths[0])
-    drawn = io.BytesIO()
-    plot_plan(found).savefig(drawn, format="png", dpi=130)
-    write_atomically(picture, drawn.getvalue())
+    write_atomically(picture, png(plot_plan(found)))
 
 
 def _say(text: str) -> None:

@@ -33,10 +33,10 @@ class SimulationError(RuntimeError):
         study: From `compare`, a `Study` of the runs that were complete, if any.
     """
 
-    def __init__(self, message: str, x: Any = None, result: Result | None = None) -> None:
+    def __init__(self, message: str, x: Any = None) -> None:
         super().__init__(message)
         self.x = x
-        self.result = result
+        self.result: Result | None = None
         self.study: Any = None
 
 

@@ -61,7 +61,9 @@ class Integers(Box):
         return None if self._feasible_ranks is None else len(self._feasible_ranks)
 
     def contains(self, point: ArrayLike) -> bool:
-        return super().contains(point) and bool(self.satisfied(np.asarray(point)))
+        vector = np.asarray(point)
+        is_whole = bool((vector == np.round(vector)).all())
+        return is_whole and super().contains(vector) and bool(self.satisfied(vector))
 
     def start(self, rng: np.random.Generator) -> tuple[int, ...]:
         return self.sample(rng) if self.bounded else tuple(self._anchor.tolist())
@@ -73,7 +75,7 @@ class Integers(Box):
         if len(self.b) and self._feasible_ranks is not None:
             rank = self._feasible_ranks[int(rng.random() * len(self._feasible_ranks))]
             return tuple(self._unranked(np.array([rank]))[0].tolist())
-        for batch in () if self.has_equalities else _REJECTION_BATCHES:
+        for batch in () if self.equalities else _REJECTION_BATCHES:
             shape = (batch, len(self.lower))
             drawn = rng.integers(self.lower, self.upper, size=shape, endpoint=True)
             for vector in drawn[self.satisfied(drawn)]:
@@ -106,7 +108,7 @@ class Integers(Box):
 
     @cached_property
     def axes(self) -> np.ndarray:
-        """Unit steps; under equalities, which forbid those, the short moves that keep them."""
+        """Unit steps; under equalities, the short moves that keep them. :meta private:"""
         variables = len(self.lower)
         free = np.eye(variables, dtype=np.int64)[self.lower < self.upper]
         if not self.equalities:
@@ -128,20 +130,16 @@ class Integers(Box):
 
     @cached_property
     def neighbour_moves(self) -> np.ndarray:
-        """The `axes`, and the exchanges that slide along a constraint such as a budget."""
+        """Rows of unit steps, and of exchanges that slide along a constraint such as a budget."""
         moves = list(self.axes)
         for row in self.A:
             if np.count_nonzero(row) <= lattice.MOST_LINKED_VARIABLES:
                 moves += lattice.exchanges([*self.equalities, lattice.whole_row(row)])
         return lattice.distinct(moves, len(self.lower))
 
-    @property
-    def has_equalities(self) -> bool:
-        return bool(self.equalities)
-
     @cached_property
     def equalities(self) -> list[list[int]]:
-        """The rows, in whole numbers, whose total is the same at every feasible point."""
+        """The whole rows whose total is the same at every feasible point. :meta private:"""
         free, found = self.lower < self.upper, []
         for row, limit in zip(self.A, self.b, strict=True):
             whole = lattice.whole_row(row * free)
@@ -180,7 +178,7 @@ class Integers(Box):
         return lattice.nearest_feasible(self.A, self.b, *self._real_bounds, target)
 
     def satisfied(self, vectors: np.ndarray) -> np.ndarray:
-        """Whether each row keeps `A @ x <= b`."""
+        """Whether each row keeps `A @ x <= b`. :meta private:"""
         # The allowance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
         allowance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
         return np.asarray((vectors @ self.A.T <= self.b + allowance).all(axis=-1))

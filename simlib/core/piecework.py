@@ -9,9 +9,10 @@ from typing import NamedTuple
 
 from simlib.core import streams
 from simlib.core.checkpoint import Checkpoint
-from simlib.core.errors import FAILED, FailureInWorker, SimulationError
+from simlib.core.errors import FAILED, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.sampler import Sampler
+from simlib.core.solver import counts_of
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
 from simlib.core.workers import VECTOR_SIZE, Answer, Row, Worker, check_portable, run_share
@@ -44,8 +45,6 @@ class Piecework(Sampler):
         rows: The replications of the open request.
         missing: The places among them that have no observation yet.
         deadline: On the monotonic clock.
-        failed: The points at which the simulator has failed, and `failures` how often.
-        fallbacks: Some of the best points at which it has not.
     """
 
     def __init__(
@@ -57,9 +56,6 @@ class Piecework(Sampler):
         self.checkpoint, self.deadline = handling.checkpoint, math.inf
         self.rows: list[Row] = []
         self.missing: dict[int, None] = {}
-        self.failed: set[Point] = set()
-        self.failures, self.fallbacks = 0, dict[Point, Tally]()
-        self.first_failure: FailureInWorker | None = None
         self._handling, self._worker = handling, Worker(problem, seed, purpose, handling.lenient)
         self._only_shares = handling == Handling(handling.workers) and not problem.vectorized
         self._costs: list[float | None] = []
@@ -89,7 +85,7 @@ class Piecework(Sampler):
         self._keep(places, costs)
 
     def observe(self, points: Sequence[Point], times: int | Sequence[int]) -> list[list[float]]:
-        counts = [times] * len(points) if isinstance(times, int) else times
+        counts = counts_of(points, times)
         if self._only_shares and not self._is_worth_sharing(sum(counts)):
             started = time.perf_counter()
             observations = super().observe(points, times)

@@ -33,20 +33,20 @@ class Region:
         return np.asarray(in_box & ((x - self.centre) @ self.A.T <= self.b + 1e-9).all(axis=-1))
 
     def cut(self, A: np.ndarray, b: np.ndarray) -> "Region":
-        """This region with further constraints A @ (x − centre) <= b."""
+        """This region with further constraints A @ (x − centre) <= b. :meta private:"""
         rows, limits = np.vstack([self.A, A]), np.concatenate([self.b, b])
         return Region(self.centre, self.lower, self.upper, rows, limits, self.axes)
 
     @cached_property
     def faces(self) -> tuple[np.ndarray, np.ndarray]:
-        """The constraints and the bounds together, as rows and limits measured from the centre."""
+        """Constraints and bounds, as rows and limits measured from the centre. :meta private:"""
         eye = np.eye(len(self.centre))
         limits = np.concatenate([self.b, self.upper - self.centre, self.centre - self.lower])
         return np.vstack([self.A, eye, -eye]), limits
 
     @cached_property
     def tight_box(self) -> tuple[np.ndarray, np.ndarray]:
-        """The smallest box around the region."""
+        """The smallest box around the region. :meta private:"""
         if not len(self.b):
             return self.lower, self.upper
         region = (self.A, self.b, self.lower - self.centre, self.upper - self.centre)
@@ -68,6 +68,9 @@ class Region:
 
         A jump is as likely as its reverse, so the walk tends to the uniform law on the points
         that it can reach.
+
+
+        :meta private:
         """
         rows, limits = self.faces
         all_rates = self.axes.astype(float) @ rows.T

@@ -7,7 +7,6 @@ from typing import Any
 
 from simlib.core.checkpoint import CheckpointError
 from simlib.core.errors import SimulationError
-from simlib.core.piecework import Piecework
 from simlib.core.result import Result, StopReason
 from simlib.core.run import Run
 from simlib.core.stats import Estimate, Tally, proportion_interval, skewed_interval
@@ -69,8 +68,8 @@ def _estimate(run: Run, own: Tally) -> Estimate:
 
 def _notes(run: Run) -> tuple[str, ...]:
     notes = tuple(run.search.notes)
-    if isinstance(sampler := run.fresh_sampler, Piecework) and sampler.failures:
-        notes += (f"x ITSELF FAILED in {sampler.failures:,} fresh replications, left out above",)
+    if failures := run.fresh_sampler.failures:
+        notes += (f"x ITSELF FAILED in {failures:,} fresh replications, left out above",)
     return notes
 
 
@@ -91,7 +90,7 @@ def _history_columns(run: Run) -> dict[str, list[Any]]:
     point, tally = run.answer()
     rows = [row for row in run.history if row[0] < run.sampler.calls]
     if point is not None:
-        rows.append((run.sampler.calls, point, run.problem.sign * tally.mean))
+        rows.append((run.sampler.calls, point, run.mean_of(tally)))
     return {
         "observations": [mark for mark, _, _ in rows],
         "x": [run.problem.space.value(point) for _, point, _ in rows],
@@ -105,7 +104,7 @@ def _sample_columns(run: Run) -> dict[str, list[Any]]:
     return {
         "x": [run.problem.space.value(point) for point in points],
         "replications": [tallies[point].count for point in points],
-        "mean": [run.problem.sign * tallies[point].mean for point in points],
+        "mean": [run.mean_of(tallies[point]) for point in points],
         "sd": [math.sqrt(tallies[point].variance) for point in points],
         **{name: [column[p] for p in points] for name, column in run.search.columns.items()},
     }

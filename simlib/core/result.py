@@ -3,8 +3,10 @@
 import html
 import math
 import textwrap
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
+
+from simlib.core.spaces import same_value
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -25,7 +27,8 @@ class Step(NamedTuple):
     """The state of a run after one iteration of its solver.
 
     `x` is the recommendation, `mean` the search's own (biased) estimate at `x`, and `details`
-    whatever else the solver reports, such as an annealer's temperature.
+    whatever else the solver reports, such as an annealer's temperature. The keys that the lessons
+    read will stay; others may change.
     """
 
     iteration: int
@@ -37,7 +40,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The outcome of `solve`.
+    """The outcome of `solve`, which alone makes one.
 
     Attributes:
         x: The recommendation; None if the run ended before its first observation.
@@ -58,7 +61,7 @@ class Result:
         failures: The replications that failed, under `on_failure="infeasible"`.
     """
 
-    x: Any
+    x: Any = field(hash=False)
     mean: float
     interval: tuple[float, float]
     replications: int
@@ -74,6 +77,12 @@ class Result:
     failures: int
     _history: dict[str, list[Any]] = field(compare=False)
     _samples: dict[str, list[Any]] = field(compare=False)
+
+    def __eq__(self, other: object) -> bool:
+        if not isinstance(other, Result):
+            return NotImplemented
+        compared = (it.name for it in fields(self) if it.compare)
+        return all(same_value(getattr(self, name), getattr(other, name)) for name in compared)
 
     @property
     def history(self) -> "pd.DataFrame":

@@ -13,12 +13,12 @@ from simlib.core.piecework import Handling, Piecework, new_sampler
 from simlib.core.problem import Problem
 from simlib.core.result import Step
 from simlib.core.sampler import Sampler
-from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver
+from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver, cost_of, counts_of
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
 from simlib.core.threads import on_one_thread
 
-_POINT_DETAILS = ("current", "candidate")
+_POINT_DETAILS = ("current", "candidate", "phase_best")
 
 
 def checked_budget(problem: Problem, solver: Solver, budget: Any) -> int | None:
@@ -43,11 +43,8 @@ def check_first_step(
         problem.space, problem.sign, np.random.default_rng(0), x0, remaining=budget or math.inf
     )
     request = next(solver.search(search), None)
-    if isinstance(request, Simulate):
-        points, times = request
-        cost = len(points) * times if type(times) is int else _cost(points, times)
-        if cost > search.remaining:
-            raise _budget_too_small(solver, search.remaining, cost)
+    if isinstance(request, Simulate) and (cost := cost_of(*request)) > search.remaining:
+        raise _budget_too_small(solver, search.remaining, cost)
 
 
 def _budget_too_small(solver: Solver, budget: float, needed: int) -> ValueError:
@@ -104,7 +101,7 @@ class Run:
         self.solver_finished, self.timing_calls, self._pauses = False, 0, handling.external
         self.sampler = new_sampler(problem, seed, streams.SEARCH, common, handling)
         self.fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, handling)
-        if solver.reuses_paths and problem.replay is not None:
+        if solver.replays and problem.replay is not None:
             self.sampler.paths = []
         self._marks = _widening_marks() if marks is None else iter(marks)
         self._requested: Sequence[Point] = ()
@@ -139,7 +136,7 @@ class Run:
                 observations = self.sampler.replay(request.point)
                 continue
             points, times = request
-            cost = len(points) * times if type(times) is int else _cost(points, times)
+            cost = cost_of(points, times)
             if cost > search.remaining:
                 if not spent and search.recommendation is None:
                     raise _budget_too_small(self.solver, search.remaining, cost)
@@ -156,13 +153,22 @@ class Run:
             if spent == cost:
                 self.began_with_yes_or_no = {abs(y) for own in observations for y in own} <= {0, 1}
 
+    def finish(self) -> None:
+        """Run the search to its end."""
+        for _ in self.steps(watched=False):
+            pass
+
+    def mean_of(self, tally: Tally) -> float:
+        """In the problem's own sign; NaN if the solver recommends a point that it never tried."""
+        return self.problem.sign * tally.mean if tally.count else math.nan
+
     def afresh(self, replications: int) -> Iterator[Piecework]:
         """Simulate the answer again, on streams that had no part in choosing it.
 
         It yields as `steps` does for an external simulator, and otherwise never.
         """
         (point, _), sampler = self.answer(), self.fresh_sampler
-        if point is None and isinstance(self.sampler, Piecework) and self.sampler.failed:
+        if point is None and self.sampler.failed:
             failure = self.sampler.first_failure
             if failure is None:
                 raise SimulationError("every point that was tried failed")
@@ -182,8 +188,7 @@ class Run:
     @property
     def failures(self) -> int:
         """The replications that failed, and were taken to show an infeasible point."""
-        samplers = self.sampler, self.fresh_sampler
-        return sum(it.failures for it in samplers if isinstance(it, Piecework))
+        return self.sampler.failures + self.fresh_sampler.failures
 
     def answer(self) -> tuple[Point | None, Tally]:
         """The recommended point and the search's evidence for it."""
@@ -192,7 +197,7 @@ class Run:
             candidates = dict([self.search.recommendation[:2]])
         else:  # cut off within the first request: the best of what came back is better than nothing
             candidates = self.evidence()
-        if isinstance(sampler, Piecework) and sampler.failed:
+        if sampler.failed:
             candidates = {p: it for p, it in candidates.items() if p not in sampler.failed}
             candidates = candidates or sampler.fallbacks
         return min(candidates.items(), key=lambda item: item[1].mean, default=(None, Tally()))
@@ -209,23 +214,17 @@ class Run:
     def _record(self, mark: int) -> None:
         if mark and self.search.recommendation is not None:
             point, tally, _ = self.search.recommendation
-            self.history.append((mark, point, self.problem.sign * tally.mean))
+            self.history.append((mark, point, self.mean_of(tally)))
 
     def _step(self, iteration: int) -> Step:
         assert self.search.recommendation is not None
         point, tally, details = self.search.recommendation
-        value, mean = self.problem.space.value, self.problem.sign * tally.mean
+        value, mean = self.problem.space.value, self.mean_of(tally)
         shown = {name: value(it) if name in _POINT_DETAILS else it for name, it in details.items()}
         return Step(iteration, self.observations, value(point), mean, shown)
 
 
-def _cost(points: Sequence[Point], times: Any) -> int:
-    if not isinstance(times, Sequence) or len(times) != len(points) or min(times, default=0) < 0:
-        raise TypeError(f"times must be an int, or a list with a count a point, not {times!r}")
-    return int(sum(times))
-
-
 def _opened(sampler: Sampler, points: Sequence[Point], times: int | Sequence[int]) -> Piecework:
     assert isinstance(sampler, Piecework)
-    sampler.open(points, [times] * len(points) if isinstance(times, int) else times)
+    sampler.open(points, counts_of(points, times))
     return sampler

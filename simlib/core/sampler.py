@@ -5,13 +5,16 @@ from collections.abc import Sequence
 from typing import Any
 
 from simlib.core.errors import (
+    FAILED,
     LARGEST_OBSERVATION,
+    FailureInWorker,
     as_observation,
     failure_at,
 )
 from simlib.core.problem import Problem, Recorded
 from simlib.core.solver import Rebuilt
 from simlib.core.spaces import Point
+from simlib.core.stats import Tally
 from simlib.core.streams import Streams
 
 
@@ -25,12 +28,18 @@ class Sampler:
         calls: How often the simulator has been called, failures included.
         latest: The observations of the latest request, as far as it got.
         paths: The sample paths that came with them, once this has been set to a list.
+        failed: The points at which the simulator has failed without ending the run, and
+            `failures` how often. Only a `Piecework` goes on after a failure.
+        fallbacks: Some of the best points at which it has not.
     """
 
     def __init__(self, problem: Problem, seed: int, purpose: int, common: bool = False) -> None:
         self.calls = 0
         self.latest: list[list[float]] = []
         self.paths: list[Any] | None = None
+        self.failed: set[Point] = set()
+        self.failures, self.fallbacks = 0, dict[Point, Tally]()
+        self.first_failure: FailureInWorker | None = None
         self._problem, self._seed, self._purpose = problem, seed, purpose
         self._taken: Counter[Point] | None = Counter() if common else None
         streams = Streams(seed, purpose)
@@ -76,7 +85,7 @@ class Sampler:
 
     def replay(self, point: Point) -> Rebuilt | None:
         replay, x = self._problem.replay, self._problem.space.value(point)
-        if replay is None:
+        if replay is None or any(FAILED in costs for costs in self.latest):  # those have no path
             return None
         costs, all_similar = [], True
         try:

@@ -28,6 +28,20 @@ class Simulate(NamedTuple):
     times: int | Sequence[int] = 1
 
 
+def counts_of(points: Sequence[Point], times: Any) -> Sequence[int]:
+    """A request's replications of each point."""
+    if type(times) is int:
+        return [times] * len(points)
+    if not isinstance(times, Sequence) or len(times) != len(points) or min(times, default=0) < 0:
+        raise TypeError(f"times must be an int, or a list with a count a point, not {times!r}")
+    return times
+
+
+def cost_of(points: Sequence[Point], times: Any) -> int:
+    """The observations that a request takes."""
+    return len(points) * times if type(times) is int else int(sum(counts_of(points, times)))
+
+
 class Replay(NamedTuple):
     """A request to rebuild, for `point`, the sample paths of the latest `Simulate`.
 
@@ -92,7 +106,7 @@ class Search:
     def recommend(self, point: Point, tally: Tally, **details: Any) -> None:
         """End an iteration: `point` is the answer if the run stops here, on the evidence `tally`.
 
-        `details` reach `Step.details`; those called `current` and `candidate` are points.
+        `details` reach `Step.details`; `current`, `candidate` and `phase_best` are points.
         """
         self.recommendation = (point, tally, details)
 
@@ -102,9 +116,6 @@ class Solver(ABC):
 
     Every solver minimizes: the run loop changes the sign for a problem that maximizes.
     """
-
-    reuses_paths: ClassVar[bool] = False
-    """True if the loop must keep sample paths for `Replay` requests."""
 
     needs_independence: ClassVar[bool] = False
     """True if common random numbers void the guarantee."""
@@ -123,6 +134,11 @@ class Solver(ABC):
     def needs_budget(self) -> bool:
         """False for a procedure that is certain to stop by itself."""
         return True
+
+    @property
+    def replays(self) -> bool:
+        """True if the loop must keep sample paths for `Replay` requests. :meta private:"""
+        return False
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

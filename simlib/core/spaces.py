@@ -19,6 +19,8 @@ from simlib.core import checks
 Point = Any
 
 MOST_LISTED = 1_000_000
+# For the solvers that keep a matrix, or a constraint, as wide as the space.
+MOST_VARIABLES = 1000
 
 
 class Space(ABC):
@@ -86,7 +88,7 @@ class Choices(Space):
             return self._positions[x]
         except (KeyError, TypeError):
             for position, value in enumerate(self.values):
-                if _same(value, x):
+                if same_value(value, x):
                     return position
         raise ValueError(f"{name} must be one of the choices, not {x!r}")
 
@@ -104,7 +106,7 @@ class Choices(Space):
         return f"Choices({reprlib.repr(list(self.values))})"
 
 
-def _same(one: Any, other: Any) -> bool:
+def same_value(one: Any, other: Any) -> bool:
     if one is other:
         return True
     if isinstance(one, np.ndarray) or isinstance(other, np.ndarray):
@@ -159,7 +161,7 @@ class Box(Space):
         return bool(((self.lower <= vector) & (vector <= self.upper)).all())
 
     def vector(self, x: Any, name: str) -> np.ndarray:
-        """A user's `x`, feasible or not, as an array. Errors call it `name`."""
+        """A user's `x`, feasible or not, as an array. Errors call it `name`. :meta private:"""
         if isinstance(x, dict) and self.names is not None:
             if set(x) != set(self.names):
                 raise ValueError(f"{name} must have the keys {list(self.names)}, not {list(x)}")

@@ -39,6 +39,7 @@ class Tally:
         self.extend(values)
 
     def extend(self, values: Iterable[float]) -> None:
+        """Take in more numbers."""
         for value in values:
             self.count += 1
             step = value - self.mean

@@ -1,8 +1,9 @@
-"""Finding, copying and executing the lessons, and the few things that only lessons need."""
+"""What the lessons use besides the library: tables of claims, rival methods, stored runs."""
 
 from simlib.course.claims import Claim, is_negative, is_positive, report_claims, same_proportion
 from simlib.course.league import standings, stored_runs
 from simlib.course.rivals import ResponseSurface, StochasticApproximation
+from simlib.solvers.samplers import mix_d, revised_mix_d
 
 __all__ = [
     "Claim",
@@ -10,7 +11,9 @@ __all__ = [
     "StochasticApproximation",
     "is_negative",
     "is_positive",
+    "mix_d",
     "report_claims",
+    "revised_mix_d",
     "same_proportion",
     "standings",
     "stored_runs",

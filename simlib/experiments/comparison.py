@@ -207,13 +207,12 @@ def _readable_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome] | Failur
 
 def _readable_run(run: Run, marks: Sequence[int]) -> Outcome:
     with result_kept_on_failure(run):
-        for _ in run.steps(watched=False):
-            pass
+        run.finish()
     point, tally = run.answer()
     passed = {mark: earlier for mark, earlier, _ in run.history}
     return Outcome(
         point=point,
-        mean=run.problem.sign * tally.mean,
+        mean=run.mean_of(tally),
         replications=tally.count,
         observations=run.observations,
         finished=run.solver_finished,

@@ -48,14 +48,15 @@ def prepare(
         seed = checks.seed_or_entropy(seed)
     chosen = Auto() if solver is None else solver
     if solver is None and budget is None and seconds is None:
-        raise ValueError("budget or time_limit is needed when no solver is given")
+        either = "" if handling.external else " or time_limit"
+        raise ValueError(f"budget{either} is needed when no solver is given")
     if solver is None and budget is not None:
         budget = checks.whole_number("budget", budget, least=_SMALLEST_DEFAULT_BUDGET)
     by_the_clock = budget is None and seconds is not None
     checked = checked_budget(problem, chosen, 1 if by_the_clock else budget)
     budget = None if by_the_clock else checked
     start = None if x0 is None else problem.space.point(x0, "x0")
-    if checkpoint is not None and chosen.reuses_paths and problem.replay is not None:
+    if checkpoint is not None and chosen.replays and problem.replay is not None:
         raise ValueError(f"checkpoint cannot store the sample paths that {chosen} reuses")
 
     file, stored = None, {}
@@ -65,15 +66,15 @@ def prepare(
         stored = file.stored
     seed = checks.seed_or_entropy(stored.get("seed") if seed is None else seed)
     timed = 0
-    if budget is None and seconds is not None and chosen.needs_budget:
+    if seconds is not None and budget is None and chosen.needs_budget:  # the clock sets it
         budget = stored.get("budget")
         if budget is None:
-            budget, timed = _affordable(problem, seconds, handling.workers, seed, most=50)
-            budget = min(budget, _LARGEST_TIMED_BUDGET)
-    elif solver is None and seconds is not None and file is None and budget and budget >= 100:
+            affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=50)
+            budget = max(min(affordable, _LARGEST_TIMED_BUDGET), 2 * set_aside)
+    elif seconds is not None and solver is None and file is None and budget and budget >= 100:
         # Planned for a budget that it cannot reach, the default would never leave its first stage.
         affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=2)
-        budget = min(budget - timed, affordable)
+        budget = min(budget - timed, max(affordable, 2 * set_aside))
     if solver is None and final_replications is None:
         assert budget is not None
         set_aside = max(2, min(budget // 7, math.isqrt(4 * budget)))

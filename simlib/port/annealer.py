@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.port.model import Plan, Port
+from simlib.port.model import Plan, Port, as_vector
 from simlib.port.queue import BLOCK, mean_queue
 from simlib.port.referee import Referee, Ruling
 from simlib.port.scenarios import Deck, is_certain
@@ -97,7 +97,7 @@ class Annealer:
                     surcharge[queue > port.queue_limit] *= _SURCHARGE
                     surcharge = np.minimum(surcharge, 1e6)
                     if queue[:until].max() <= 1.005 * port.queue_limit:
-                        promising[np.concatenate(plan).tobytes()] = (
+                        promising[as_vector(plan)] = (
                             queue[:until].max(),
                             plan.copy(),
                         )
@@ -118,7 +118,7 @@ class Annealer:
             # A sweep with nothing to simulate still takes a step towards the end.
             spent += self._scenarios * max(1, periods / horizon)
         spent += 0 if bias is None else self.referee.most_replications
-        promising.setdefault(np.concatenate(plan).tobytes(), (math.inf, plan))
+        promising.setdefault(as_vector(plan), (math.inf, plan))
         ranked = sorted(promising.values(), key=lambda it: (port.cost(it[1]), it[0]))
         return self._best_of([plan for _, plan in ranked], base, spent, budget)
 

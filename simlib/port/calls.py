@@ -9,8 +9,9 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.port import model
+from simlib.port.cells import CellFault, Row, keyword, shown, text
 from simlib.port.model import DeepSea, Feeders, Port
-from simlib.port.table import CellFault, Row, Source, Table, keyword, shown, text
+from simlib.port.table import Source, Table
 from simlib.port.times import Times, checked_period
 
 COLUMNS = (
@@ -102,9 +103,7 @@ class _CallReader:
     def read(self, row: Row) -> None:
         name = row.read("vessel", text)
         row.require("vessel", len(name) <= _LONGEST_NAME, f"over {_LONGEST_NAME} characters long")
-        twin = f"duplicate name: {name!r} is also in row {self.rows_by_name.get(name)}"
-        row.require("vessel", name not in self.rows_by_name, twin)
-        self.rows_by_name[name] = row.label
+        row.claim_name(name, self.rows_by_name)
         self.is_feeder.append(row.read("kind", _is_feeder))
         cost = row.read("cost", self._table.number)
         row.require("cost", cost >= 0, f"{cost:g} is negative")

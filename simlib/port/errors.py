@@ -8,10 +8,10 @@ _MOST_SHOWN = 10
 class PortError(ValueError):
     """A calls table or a plan cannot be used. The message says where, and why."""
 
-    @classmethod
-    def listing(cls, heading: str, faults: Sequence[str]) -> "PortError":
-        """One error for several faults, so that they can be mended in one go."""
-        lines = list(faults[:_MOST_SHOWN])
-        if len(faults) > _MOST_SHOWN:
-            lines.append(f"and {len(faults) - _MOST_SHOWN:,} more")
-        return cls(f"{heading}:" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines))
+
+def listing(heading: str, faults: Sequence[str]) -> PortError:
+    """One error for several faults, so that they can be mended in one go."""
+    lines = list(faults[:_MOST_SHOWN])
+    if len(faults) > _MOST_SHOWN:
+        lines.append(f"and {len(faults) - _MOST_SHOWN:,} more")
+    return PortError(f"{heading}:" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines))

@@ -1,11 +1,11 @@
-"""The global stage of Jia, Li and Xu (2020): a genetic algorithm, with a penalty that grows."""
+"""The global stage of `ThreeStage`: a genetic algorithm, with a penalty that grows."""
 
 from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from simlib.port.model import Plan
+from simlib.port.model import Plan, as_vector
 
 
 class Member(NamedTuple):
@@ -62,9 +62,9 @@ def generations(
 
 def _survivors(members: list[Member], penalty: float) -> list[Member]:
     """Best first, but repeats of a plan last: else one plan soon fills the whole population."""
-    firsts: dict[bytes, Member] = {}
+    firsts: dict[tuple[int, ...], Member] = {}
     repeats = []
     for member in sorted(members, key=lambda it: it.cost + penalty * it.excess):
-        if firsts.setdefault(np.concatenate(member.plan).tobytes(), member) is not member:
+        if firsts.setdefault(as_vector(member.plan), member) is not member:
             repeats.append(member)
     return [*firsts.values(), *repeats]

@@ -5,7 +5,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from simlib.core import checks
 from simlib.port.errors import PortError
 from simlib.port.exact import Layout, solve_exactly
 from simlib.port.model import Feeders, Plan, Port, checked_port
@@ -42,15 +41,14 @@ def as_requested(port: Port) -> Plan:
     raise PortError(_no_room(port, "the deep-sea vessels cannot all fit"))
 
 
-def deep_sea_optimum(port: Port, *, seconds: float = SOLVER_SECONDS) -> Layout:
+def deep_sea_optimum(port: Port) -> Layout:
     """The least that the deep-sea vessels can cost, by mixed-integer programming.
 
-    After `seconds`, or for a very large port, the layout may not be `optimal`; its `lower_bound`
+    After a minute, or for a very large port, the layout may not be `optimal`; its `lower_bound`
     still holds.
     """
-    seconds = checks.positive("seconds", seconds)
     known = annealed_layout(port, as_requested(port), np.random.default_rng(0))
-    plan, bound = solve_exactly(port, known, seconds)
+    plan, bound = solve_exactly(port, known, SOLVER_SECONDS)
     plan = known if plan is None else plan
     return Layout(plan, port.cost(plan), bound)
 

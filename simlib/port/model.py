@@ -7,11 +7,15 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.port.clock import Clock
-from simlib.port.errors import PortError
+from simlib.port.errors import PortError, listing
 
 MOST_BERTHS = 500
 MOST_PERIODS = 10_000  # the simulator keeps times in 16 bits
 MOST_VESSELS = 10_000
+
+
+def too_many_vessels(source: str) -> PortError:
+    return PortError(f"{source} has more than the limit of {MOST_VESSELS:,} vessels")
 
 
 class DeepSea(NamedTuple):
@@ -43,7 +47,13 @@ class Plan(NamedTuple):
     arrival: np.ndarray
 
     def copy(self) -> "Plan":
+        """A plan whose arrays can be changed without touching this one's."""
         return Plan(self.berth.copy(), self.start.copy(), self.arrival.copy())
+
+
+def as_vector(plan: Plan) -> tuple[int, ...]:
+    """Its berths, starts and arrivals in a row: equal for equal plans, and fit for a key."""
+    return tuple(np.concatenate(plan).tolist())
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -165,5 +175,5 @@ def checked_plan(port: Port, plan: Plan, conflicts_allowed: bool = False) -> Pla
             raise ValueError(f"plan.{name} must hold {size} whole numbers")
     plan = Plan(*(np.array(values, dtype=np.int64) for values in plan))
     if broken := _misplaced(port, plan) if conflicts_allowed else port.violations(plan):
-        raise PortError.listing("the plan breaks the rules", broken)
+        raise listing("the plan breaks the rules", broken)
     return plan

@@ -5,8 +5,9 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from simlib.port.cells import Row, text
 from simlib.port.model import Plan, Port, checked_port
-from simlib.port.table import Row, Source, Table, text
+from simlib.port.table import Source, Table
 from simlib.port.times import Times
 
 if TYPE_CHECKING:
@@ -83,9 +84,7 @@ def read_plan(
     for row in table.rows:
         with table.noting_faults(row):
             name = _name(row, is_feeder)
-            twin = f"duplicate name: {name!r} is also in row {rows.get(name)}"
-            row.require("vessel", name not in rows, twin)
-            rows[name] = row.label
+            row.claim_name(name, rows)
             start = _start(row, times)
             if is_feeder[name]:
                 cause = "a feeder gets its berth on arrival, so leave it empty"

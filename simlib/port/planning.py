@@ -63,9 +63,8 @@ def solve(
     seed, workers = checks.seed_or_entropy(seed), checks.worker_count(workers)
     replications = checked_replications(replications)
 
-    requested = layouts.as_requested(port)
     if method == "as-requested":
-        plan, effort = requested, 0
+        plan, effort = layouts.as_requested(port), 0
     elif method == "milp":
         plan, effort = layouts.deep_sea_optimum(port).plan, 0
     else:
@@ -75,7 +74,7 @@ def solve(
                 advance(int(100 * share))
 
             if isinstance(method, ThreeStage):
-                stages = method.run(port, budget or three_stage.DEFAULT_BUDGET, seed, report)
+                stages = method._run(port, budget or three_stage.DEFAULT_BUDGET, seed, report)
                 plan, effort = stages.plan, stages.effort
             else:
                 planned = port.varied(uncertainty=0) if method == "means" else port

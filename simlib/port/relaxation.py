@@ -1,7 +1,7 @@
 """The port as a `Problem` that the library's solvers can run on."""
 
 from collections.abc import Callable
-from typing import Any, Literal
+from typing import Any, Literal, get_args
 
 import numpy as np
 
@@ -9,7 +9,7 @@ from simlib.core import checks
 from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.port import layouts
-from simlib.port.model import Plan, Port, checked_plan, checked_port
+from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
 from simlib.port.queue import mean_queue
 from simlib.port.scenarios import Deck
 
@@ -43,9 +43,6 @@ class Relaxation:
         self._report(self.batches)
         return max(0.0, float(mean_queue(self.port, plan, service).max()) - self.port.queue_limit)
 
-    def point(self, plan: Plan) -> tuple[int, ...]:
-        return tuple(np.concatenate(plan).tolist())
-
     def plan(self, point: Any) -> Plan:
         vector, large = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
         return Plan(vector[:large], vector[large : 2 * large], vector[2 * large :])
@@ -64,7 +61,7 @@ class Relaxation:
         return plan if fits else None
 
     def repaired(self, point: Any, to: Placing, otherwise: Any) -> tuple[int, ...]:
-        return self.point(_repaired(self.port, self.plan(point), to) or self.plan(otherwise))
+        return as_vector(_repaired(self.port, self.plan(point), to) or self.plan(otherwise))
 
     def _observe(self, x: Any, rng: np.random.Generator) -> float:
         plan = self.plan(x)
@@ -77,7 +74,7 @@ def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
     A vessel that is in the way of one before it in the table goes `to` the "earliest" time at
     which its berths are free, or to the "nearest". If there is none, it may change berths.
     """
-    checks.one_of("to", to, ("earliest", "nearest"))
+    checks.one_of("to", to, get_args(Placing))
     return _repaired(port, checked_plan(checked_port(port), plan, conflicts_allowed=True), to)
 
 

@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simlib.port.errors import PortError
-from simlib.port.model import MOST_VESSELS
+from simlib.port.model import MOST_VESSELS, too_many_vessels
 
 MOST_BYTES = 10_000_000
 _MOST_UNPACKED_BYTES = 50_000_000
@@ -70,7 +70,7 @@ def _filled(path: Path, rows: Iterable[Sequence[Any]]) -> Iterable[tuple[int, Se
     for number, row in enumerate(rows, start=1):
         if any(cell is not None and str(cell).strip() for cell in row):
             if (count := count + 1) > _MOST_ROWS:
-                raise PortError(f"{path} has more than the limit of {MOST_VESSELS:,} vessels")
+                raise too_many_vessels(str(path))
             yield number, row[:_MOST_COLUMNS]
 
 

@@ -4,83 +4,30 @@ import itertools
 import math
 import os
 import re
-import reprlib
 import unicodedata
 from collections import Counter
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, TypeAlias, TypeVar
+from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simlib.port.errors import PortError
-from simlib.port.model import MOST_VESSELS
+from simlib.port.cells import CellFault, Row, keyword, shown, text
+from simlib.port.errors import PortError, listing
+from simlib.port.model import MOST_VESSELS, too_many_vessels
 from simlib.port.sheets import Sheet, read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd
 
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
-Value = TypeVar("Value")
 
 LARGEST_NUMBER = 1e12
 _MOST_TITLE_ROWS = 50
 _TOTALS = ("total", "totals", "sum", "grandtotal", "summe", "合计", "总计")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
-
-
-class CellFault(Exception):
-    """What is wrong with a value. `Table.noting_faults` adds where it is."""
-
-    column = ""
-
-
-def keyword(cell: Any) -> str:
-    """A header or a kind, without its case, width, spaces and punctuation."""
-    return re.sub(r"[\W_]", "", unicodedata.normalize("NFKC", text(cell)).casefold())
-
-
-def text(cell: Any) -> str:
-    """A cell as one trimmed line, without control characters."""
-    if isinstance(cell, float) and cell.is_integer():
-        cell = int(cell)
-    words = " ".join(unicodedata.normalize("NFC", "" if cell is None else str(cell)).split())
-    return re.sub(r"[\x00-\x1f\x7f-\x9f\u200b\ufeff]", "", words).strip()
-
-
-def shown(cell: Any) -> str:
-    return reprlib.repr(text(cell))
-
-
-@dataclass(frozen=True)
-class Row:
-    """One vessel's cells, by column name."""
-
-    label: Any
-    cells: dict[str, Any]
-
-    def has(self, column: str) -> bool:
-        return text(self.cells.get(column)) not in ("", "-", "–", "—")
-
-    def read(self, column: str, convert: Callable[[Any], Value]) -> Value:
-        try:
-            if column not in self.cells:
-                raise CellFault("this row needs that column, and the table has none")
-            if not self.has(column):
-                raise CellFault("it is empty")
-            return convert(self.cells[column])
-        except CellFault as fault:
-            fault.column = column
-            raise
-
-    def require(self, column: str, condition: object, cause: str) -> None:
-        if not condition:
-            fault = CellFault(cause)
-            fault.column = column
-            raise fault
 
 
 class Table:
@@ -130,7 +77,7 @@ class Table:
                     continue
                 self.rows.append(Row(label, {name: padded[at] for name, at in places.items()}))
         if len(self.rows) > MOST_VESSELS:
-            raise PortError(f"{self.name} has more than the limit of {MOST_VESSELS:,} vessels")
+            raise too_many_vessels(self.name)
         if not self.rows and not self._faults:
             raise PortError(f"{self.name} has a header, but no vessels")
 
@@ -144,7 +91,7 @@ class Table:
 
     def raise_faults(self, *others: str) -> None:
         if faults := [*self._faults, *others]:
-            raise PortError.listing(self.name, faults)
+            raise listing(self.name, faults)
 
     def number(self, cell: Any) -> float:
         if isinstance(cell, Real) and not isinstance(cell, bool):
@@ -218,7 +165,8 @@ class Table:
             )
         if len(found) > 1:
             titles = ", ".join(repr(title) for title, _ in found)
-            raise PortError(f"{self.name} has a table on each of {titles}: choose with --sheet")
+            advice = "choose with --sheet, or for a plan, save its sheet as a file"
+            raise PortError(f"{self.name} has a table on each of {titles}: {advice}")
         return found[0][1]
 
     def _places(self, header: Sequence[Any]) -> dict[str, int]:
@@ -265,7 +213,7 @@ def _frame_sheet(frame: Any) -> Sheet:
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"the table must be a path or a DataFrame, not a {type(frame).__name__}")
     if len(frame) > MOST_VESSELS:
-        raise PortError(f"the table has more than the limit of {MOST_VESSELS:,} vessels")
+        raise too_many_vessels("the table")
     labels = frame.index
     if keyword(labels.name) == "vessel" and labels.name not in frame.columns:
         frame = frame.reset_index()

@@ -3,17 +3,18 @@
 import itertools
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Any, Literal, NamedTuple
+from dataclasses import dataclass, replace
+from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
 from simlib.core import checks, streams
 from simlib.core.run import Run
+from simlib.core.spaces import MOST_VARIABLES
 from simlib.port import genetic
-from simlib.port.model import Plan, Port, checked_port
+from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.port.relaxation import BATCH, Placing, Relaxation
-from simlib.solvers.lcrs import AHA, MOST_VARIABLES
+from simlib.solvers.lcrs import AHA
 from simlib.solvers.samplers import SAMPLERS
 from simlib.solvers.screen_and_select import ScreenAndSelect
 
@@ -21,8 +22,8 @@ DEFAULT_BUDGET = 5_000_000
 _GLOBAL_SHARE, _LOCAL_SHARE = 0.4, 0.5
 _CLEAN_UP_FIRST_STAGE = 10
 _CHOICES = {
-    "decoding": ("earliest", "nearest"),
-    "repair": ("earliest", "nearest"),
+    "decoding": get_args(Placing),
+    "repair": get_args(Placing),
     "estimation": ("visited", "new"),
     "sampler": ("box", "coordinate"),
 }
@@ -68,6 +69,8 @@ class ThreeStage:
         repair: A deep-sea vessel in conflict goes to the "earliest" free time, or the "nearest".
         estimation: AHA simulates every "visited" plan, or only the incumbent and the "new" ones.
         sampler: AHA draws from the whole "box", or changes one "coordinate" of the incumbent.
+        confined: AHA draws only from the smallest box around its cluster. Otherwise the cluster
+            gives it its first visited points. The survey can be read either way.
         population: The permutations that survive a generation, and the children that they have.
         mutation: The probability that a child has two genes swapped.
         penalty: The first λ.
@@ -79,6 +82,7 @@ class ThreeStage:
     repair: Placing = "earliest"
     estimation: Literal["visited", "new"] = "visited"
     sampler: Literal["box", "coordinate"] = "box"
+    confined: bool = False
     population: int = 40
     mutation: float = 0.5
     penalty: float = 10.0
@@ -92,17 +96,17 @@ class ThreeStage:
             object.__setattr__(self, name, checks.whole_number(name, getattr(self, name), least))
         if checks.finite_number("mutation", self.mutation, least=0) > 1:
             raise ValueError(f"mutation must be at most 1, not {self.mutation!r}")
+        checks.flag("confined", self.confined)
         checks.positive("penalty", self.penalty)
         checks.finite_number("growth", self.growth, least=0)
 
-    def run(
-        self,
-        port: Port,
-        budget: int = DEFAULT_BUDGET,
-        seed: int | None = None,
-        report: Callable[[float], Any] = lambda share: None,
+    def run(self, port: Port, budget: int = DEFAULT_BUDGET, seed: int | None = None) -> Stages:
+        """Run all three stages on `budget` replications, and return what each did."""
+        return self._run(port, budget, seed, lambda share: None)
+
+    def _run(
+        self, port: Port, budget: int, seed: int | None, report: Callable[[float], Any]
     ) -> Stages:
-        """Run all three stages on `budget` replications, telling `report` the share done."""
         from scipy.cluster import hierarchy
         from scipy.spatial import distance
 
@@ -165,21 +169,27 @@ class ThreeStage:
         for members, penalty in itertools.islice(evolving, batches // self.population):
             history.append((penalty, members[0].cost, members[0].excess))
         fitting = [member for member in members if member.cost < math.inf] or members
-        distinct = {relaxed.point(member.plan): member.plan for member in fitting}
+        distinct = {as_vector(member.plan): member.plan for member in fitting}
         return np.array(history), list(distinct.values())
 
     def _descend(
         self, relaxed: Relaxation, members: list[Plan], batches: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Plan]:
+        vectors = np.array([as_vector(plan) for plan in members])
+
         def sample(region: Any, count: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
+            if self.confined:  # a repair may have carried the incumbent out of the cluster's box
+                lower = np.clip(vectors.min(axis=0), region.lower, region.centre)
+                upper = np.clip(vectors.max(axis=0), region.centre, region.upper)
+                region = replace(region, lower=lower, upper=upper)
             drawn = SAMPLERS[self.sampler](region, count, rng)
             return [relaxed.repaired(x, self.repair, region.centre) for x in drawn]
 
         solver = AHA(sampler=sample, estimation=self.estimation, replications=_batches_needed)
-        start, seed = relaxed.point(members[0]), int(rng.integers(2**63))
+        start, seed = as_vector(members[0]), int(rng.integers(2**63))
         run = Run(relaxed.problem, solver, batches, seed, x0=start, common=True)
         for plan in members:  # as visited points, they are the walls of the first hyperbox
-            run.search.tallies[relaxed.point(plan)].extend(())
+            run.search.tallies[as_vector(plan)].extend(())
         rows = []
         for step in run.steps():
             region = step.details.get("region")
@@ -196,14 +206,13 @@ def _clean_up(
     relaxed: Relaxation, finalists: tuple[Plan, ...], batches: int, rng: np.random.Generator
 ) -> tuple[Plan, np.ndarray]:
     """Select to within 0.1% of the cheapest cost, on fresh and independent replications."""
-    points = [relaxed.point(plan) for plan in finalists]
+    points = [as_vector(plan) for plan in finalists]
     delta = max(1e-9, min(map(relaxed.port.cost, finalists)) / 1000)
     procedure = ScreenAndSelect(
         delta=delta, n0=_CLEAN_UP_FIRST_STAGE, earlier=dict.fromkeys(points, ())
     )
     run = Run(relaxed.problem, procedure, batches, int(rng.integers(2**63)))
-    for _ in run.steps(watched=False):
-        pass
+    run.finish()
     tallies = [run.search.tallies[point] for point in points]
     rows = [(it.mean, math.sqrt(it.variance / it.count), it.count * BATCH) for it in tallies]
     return relaxed.plan(run.answer()[0]), np.array(rows)

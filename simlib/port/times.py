@@ -6,9 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from simlib.port import clock
+from simlib.port.cells import CellFault, shown, text
 from simlib.port.clock import Clock
 from simlib.port.errors import PortError
-from simlib.port.table import CellFault, Table, shown, text
+from simlib.port.table import Table
 
 Rounding = Callable[[float], int]
 

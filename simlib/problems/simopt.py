@@ -33,9 +33,7 @@ def from_simopt(
     try:
         from simopt.directory import problem_directory
     except ImportError:
-        raise ImportError(
-            'this needs simoptlib. In a checkout of simlib, run: pip install ".[simopt]"'
-        ) from None
+        raise ImportError("this needs SimOpt. Run: python -m pip install simoptlib") from None
     if isinstance(problem, str):
         if problem not in problem_directory:
             raise ValueError(f"problem must be one of {', '.join(sorted(problem_directory))}")

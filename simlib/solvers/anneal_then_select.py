@@ -31,7 +31,7 @@ class AnnealThenSelect(IndifferenceZone):
         search_budget: Observations for the search: by default half of the budget, or 5,000 if
             there is none.
         annealer: The search: any solver that does not replay. By default `Annealing`, moving
-            along the lattice if the space is unbounded.
+            along the lattice if the space is unbounded. The space cannot be `Reals`.
     """
 
     shortlist: int = 10
@@ -43,7 +43,7 @@ class AnnealThenSelect(IndifferenceZone):
         self._store(shortlist=checks.whole_number("shortlist", self.shortlist))
         if self.search_budget is not None:
             self._store(search_budget=checks.whole_number("search_budget", self.search_budget))
-        if self.annealer is not None and getattr(self.annealer, "reuses_paths", True):
+        if self.annealer is not None and getattr(self.annealer, "replays", True):
             raise TypeError(
                 f"annealer must be a solver that does not replay, not {self.annealer!r}"
             )

@@ -16,6 +16,7 @@ from simlib.core.spaces import Point, Reals, Space
 from simlib.core.stats import Tally, t_quantile
 from simlib.solvers.cooling import accepts
 from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
+from simlib.solvers.random_search import RandomSearch
 
 _TESTS = ("pooled", "large_sample", "known_variance", None)
 
@@ -83,7 +84,7 @@ class HypothesisTestAnnealing(Solver):
         return self.test is not None or self.patience is None
 
     def critical_value(self) -> float:
-        """How many standard errors make a difference significant; negative if there is no test."""
+        """Standard errors that are significant; negative with no test. :meta private:"""
         if self.test is None:
             return -1.0
         if self.test == "pooled":
@@ -92,7 +93,7 @@ class HypothesisTestAnnealing(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        return None if problem.space.bounded else "draws random points, so it needs finite bounds"
+        return RandomSearch.objection(problem)
 
     def search(self, search: Search) -> Requests:
         n, rng, critical = self.replications, search.rng, self.critical_value()

@@ -22,9 +22,9 @@ _FINALISTS_A_NICHE = 3
 class ISC(Solver):
     """A niching genetic algorithm, a local search from each good niche, and a final selection.
 
-    The three phases are those of Xu, Nelson and Hong (2010). The genetic operators are our own,
-    and phases end by shares of the budget where theirs end by statistical rules. The selection
-    uses fresh observations.
+    The three phases are those of Xu, Nelson and Hong (2010), which we know through standard
+    accounts. The genetic operators are our own, and phases end by shares of the budget where
+    theirs end by statistical rules. The selection uses fresh observations.
 
     Args:
         delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the points
@@ -59,6 +59,7 @@ class ISC(Solver):
             raise ValueError(
                 f"shares must be two positive numbers that sum to less than 1: {shares}"
             )
+        self._store(shares=tuple(shares.tolist()))
         if not isinstance(self.local, LCRS):
             raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
         self._clean_up()  # checks delta and alpha

@@ -9,7 +9,7 @@ from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.region import Region
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.spaces import Point
+from simlib.core.spaces import MOST_VARIABLES, Point
 from simlib.solvers.estimation import ESTIMATION_SETS, EstimationRule
 from simlib.solvers.ground import Ground
 from simlib.solvers.local_test import challenge
@@ -18,7 +18,6 @@ from simlib.solvers.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.schedules import Replications, replications_at
 from simlib.solvers.selection import simulate_and_pool
 
-MOST_VARIABLES = 1000
 _MOST_IDLE_ITERATIONS = 60
 _LARGEST_K = 2**53
 _ITERATIONS_BEFORE_A_TEST = 10
@@ -34,9 +33,9 @@ def logarithmic(k: int) -> int:
 class LCRS(Solver):
     """Sample near the best point so far, simulate, and narrow the region in which to sample.
 
-    If `replications` grows without bound, the incumbent is in the end always a local optimum.
-    Hong and Nelson (2007), known to us through a survey. docs/solvers.md gives the form of a
-    user's own parts.
+    If `replications` grows without bound, and the parts meet the conditions of lesson 09, the
+    incumbent is in the end always a local optimum. Hong and Nelson (2007), known to us through a
+    survey. docs/solvers.md gives the form of a user's own parts.
 
     Args:
         region: "promising_area", "hyperbox", or a function.
@@ -101,7 +100,7 @@ class LCRS(Solver):
     def search(self, search: Search) -> Requests:
         space, tallies = search.space, search.tallies
         assert isinstance(space, Integers)
-        if self.sampler == "mix_d" and space.has_equalities:
+        if self.sampler == "mix_d" and space.equalities:
             raise ValueError('sampler "mix_d" cannot keep an equality; use "revised_mix_d"')
         estimation = (
             self.estimation if callable(self.estimation) else ESTIMATION_SETS[self.estimation]
@@ -182,8 +181,9 @@ class LCRS(Solver):
 class Compass(LCRS):
     """`LCRS` in the most promising area, simulating the points whose half-spaces are active.
 
-    That is the revised form; `estimation="visited"` is the original of Hong and Nelson (2006).
-    Its own work grows quickly with the number of variables: beyond about ten, prefer `AHA`.
+    That is the revised form, with the active set found exactly. `estimation="visited"` is the
+    original of Hong and Nelson (2006). We know both through a survey. Its own work grows quickly
+    with the number of variables: beyond about ten, prefer `AHA`.
     """
 
     estimation: str | EstimationRule = "active"
@@ -193,7 +193,8 @@ class Compass(LCRS):
 class AHA(LCRS):
     """`LCRS` in a hyperbox, simulating only the incumbent and the new sample.
 
-    The adaptive hyperbox algorithm of Xu, Nelson and Hong (2013).
+    The adaptive hyperbox algorithm of Xu, Nelson and Hong (2013), known to us through a survey.
+    Its convergence needs finite bounds.
     """
 
     region: str | HalfSpaces = "hyperbox"

@@ -19,7 +19,8 @@ class LocalOptimalityTest(IndifferenceZone):
     """Compare `x0` with its neighbours: the result is `x0` if it passes, else a better neighbour.
 
     A local optimum passes with probability at least 1 − alpha. A point with a neighbour that is
-    better by `delta` fails with that probability. After Xu, Nelson and Hong (2010).
+    better by `delta` fails with that probability. After Xu, Nelson and Hong (2010), known to us
+    through standard accounts.
 
     Args:
         delta: The smallest improvement that is worth detecting.

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core import checks
+from simlib.core.errors import USABLE
 from simlib.core.solver import Requests, Search
 from simlib.solvers.selection import Selection, recommend_best, simulate_and_pool
 
@@ -39,10 +40,12 @@ class OCBA(Selection):
 
     def search(self, search: Search) -> Requests:
         points = search.alternatives()
-        tallies = [search.tallies[point] for point in points]
         yield from simulate_and_pool(search, points, self.n0)
         while True:
             recommend_best(search, points)
+            # A point that has failed has a huge variance, and would draw the whole budget.
+            points = [point for point in points if search.tallies[point].mean < USABLE] or points
+            tallies = [search.tallies[point] for point in points]
             counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
             variances[variances == 0] = variances.mean()
             batch = int(max(1, min(self.increment, search.remaining)))

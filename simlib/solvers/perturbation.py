@@ -3,7 +3,6 @@
 import itertools
 import math
 from dataclasses import dataclass
-from typing import ClassVar
 
 from simlib.core import checks
 from simlib.core.solver import Replay, Requests, Search, Simulate
@@ -37,8 +36,6 @@ class PerturbationAnnealing(DiscreteSearch):
         neighbourhood: As for `Annealing`. By default "lattice" on `Integers`, "all" on `Choices`.
     """
 
-    reuses_paths: ClassVar[bool] = True
-
     temperature: float = 1.0
     final_temperature: float | None = None
     iterations: int | None = None
@@ -64,6 +61,10 @@ class PerturbationAnnealing(DiscreteSearch):
     @property
     def needs_budget(self) -> bool:
         return self.iterations is None
+
+    @property
+    def replays(self) -> bool:
+        return self.reuse_paths
 
     def search(self, search: Search) -> Requests:
         n, rng = self.replications, search.rng

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
-from simlib.core.solver import Requests, Search, Simulate, Solver
+from simlib.core.solver import Requests, Search, Simulate, Solver, cost_of
 from simlib.core.spaces import Point
 
 
@@ -36,7 +36,7 @@ def run_phase(
         if not isinstance(request, Simulate):
             return request is None
         points, times = request
-        cost = len(points) * times if isinstance(times, int) else sum(times)
+        cost = cost_of(points, times)
         if cost > phase.remaining:
             return False
         phase.remaining -= cost

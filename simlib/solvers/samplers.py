@@ -1,4 +1,7 @@
-"""Ways to draw integer points from a region. Each returns `count` points, perhaps with repeats."""
+"""Ways to draw integer points from a region. Each returns `count` points, perhaps with repeats.
+
+The papers behind the two walks are known to us through a survey.
+"""
 
 from collections.abc import Callable
 

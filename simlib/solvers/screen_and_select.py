@@ -12,7 +12,7 @@ from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
 from simlib.core.spaces import Point
 from simlib.solvers.rinott import rinott_constant
-from simlib.solvers.selection import IndifferenceZone, simulate_and_pool, top_up
+from simlib.solvers.selection import MOST_ALTERNATIVES, IndifferenceZone, simulate_and_pool, top_up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -40,7 +40,7 @@ class ScreenAndSelect(IndifferenceZone):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.earlier is not None:
-            self._store(earlier=_checked_pairs(self.earlier, self.most_alternatives))
+            self._store(earlier=_checked_pairs(self.earlier, MOST_ALTERNATIVES))
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:

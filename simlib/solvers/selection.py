@@ -3,26 +3,26 @@
 import math
 from collections.abc import Generator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
 from simlib.core.spaces import Point
 
+MOST_ALTERNATIVES = 10_000
+
 
 class Selection(Solver):
     """A procedure that simulates every alternative."""
 
-    most_alternatives: ClassVar[int] = 10_000
-
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         size = problem.space.size
-        if size is not None and size <= cls.most_alternatives:
+        if size is not None and size <= MOST_ALTERNATIVES:
             return None
         return (
-            f"simulates every alternative, and takes at most {cls.most_alternatives:,}; "
+            f"simulates every alternative, and takes at most {MOST_ALTERNATIVES:,}; "
             f"this space has {'too many to list' if size is None else format(size, ',')}"
         )
 

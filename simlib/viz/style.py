@@ -5,6 +5,7 @@ from typing import Any
 
 import matplotlib
 from matplotlib.figure import Figure
+from matplotlib.rcsetup import cycler
 
 # From the colour-blind-safe palettes of Okabe and Ito, and of Tol.
 _BLUE, _SKY, _ORANGE, _VERMILION = "#0072B2", "#56B4E9", "#E69F00", "#D55E00"
@@ -26,7 +27,7 @@ COLOURS = MappingProxyType(
         "ConfidenceAnnealing": _SAND,
         "PerturbationAnnealing": _PURPLE,
         "Compass": "#CC3311",
-        "AHA": "#0077BB",
+        "AHA": "#33BBEE",
         "ISC": "#117733",
         "AnnealThenSelect": "#6699CC",
         "three-stage": "#997700",
@@ -44,7 +45,7 @@ STYLE: dict[Any, Any] = {
     "axes.formatter.min_exponent": 7,
     "axes.grid": True,
     "axes.axisbelow": True,
-    "axes.prop_cycle": matplotlib.cycler(color=CYCLE),
+    "axes.prop_cycle": cycler(color=CYCLE),
     "axes.spines.right": False,
     "axes.spines.top": False,
     "axes.titlelocation": "left",

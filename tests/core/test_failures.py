@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pytest
 
+import simlib
 from simlib import KN, Annealing, Choices, Problem, SimulationError, solve, steps
 
 
@@ -102,3 +103,31 @@ def test_ctrl_c_keeps_the_fresh_replications_taken_so_far():
     problem, _ = failing_at_call(61, KeyboardInterrupt())
     result = solve(problem, Annealing(), 500, seed=1, final_replications=480)
     assert (result.fresh, result.replications) == (True, 40)
+
+
+def test_ocba_spends_nothing_more_on_a_point_that_has_failed():
+    calls = []
+
+    def simulate(x, rng):
+        calls.append(x)
+        if x == 2 and calls.count(2) == 12:
+            raise OSError
+        return 0.05 * x + rng.normal()
+
+    problem = simlib.Problem(simulate, simlib.Choices(range(5)))
+    result = simlib.solve(problem, simlib.OCBA(), 5000, seed=1, on_failure="infeasible")
+    assert (result.failures, result.observations) == (1, 5000)
+    assert calls.count(2) <= 12 + simlib.OCBA().increment
+
+
+def test_a_search_that_replays_goes_on_past_a_failure():
+    def simulate(x, rng):
+        return simlib.Recorded(1 / (x[0] % 2) * x[0], None)
+
+    problem = simlib.Problem(
+        simulate, simlib.Integers([0], [9]), replay=lambda path, x: (x[0], False)
+    )
+    solver = simlib.PerturbationAnnealing(temperature=5)
+    result = simlib.solve(problem, solver, 300, seed=1, x0=[5], on_failure="infeasible")
+    assert result.failures > 0
+    assert result.stop_reason == "budget"

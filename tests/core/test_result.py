@@ -1,11 +1,13 @@
 import subprocess
 import sys
 
+import numpy as np
 import pytest
 
 import simlib
 from simlib import Annealing, Choices, Problem, solve
 from simlib.core.result import _estimate_text
+from simlib.course import StochasticApproximation
 from simlib.problems import ten_systems
 
 
@@ -48,3 +50,22 @@ def test_importing_and_solving_load_no_heavy_library():
         "print(sorted(heavy & set(sys.modules)))"
     )
     assert subprocess.check_output([sys.executable, "-c", script], text=True).strip() == "[]"
+
+
+def test_results_compare_when_x_is_an_array():
+    problem = simlib.Problem(lambda x, rng: x[0] + rng.normal(), simlib.Choices(list(np.eye(3))))
+    one, again, other = (simlib.solve(problem, simlib.OCBA(), 100, seed=s) for s in (1, 1, 2))
+    assert (one == again, one == other, one == "x") == (True, False, False)
+
+
+def test_a_recommendation_that_was_never_simulated_has_no_mean():
+    solver = StochasticApproximation()
+    result = simlib.solve(simlib.problems.multimodal(), solver, 50, seed=1)
+    assert np.isnan(result.mean)
+    assert result.history["mean"].isna().all()
+
+
+def test_a_phases_best_is_shown_as_the_users_value():
+    problem = simlib.Problem(lambda x, rng: ord(x) + rng.normal(), simlib.Choices("abc"))
+    *_, last = simlib.steps(problem, simlib.AnnealThenSelect(delta=1), 400, seed=1)
+    assert last.details["phase_best"] == "a"

@@ -99,3 +99,8 @@ def test_choices_may_be_unhashable_or_none():
 def test_bad_arguments_are_named(make, error, words):
     with pytest.raises(error, match=words):
         make()
+
+
+def test_integers_contain_no_fractions():
+    space = Integers([0, 0], [3, 3])
+    assert (space.contains([1.0, 2.0]), space.contains([0.5, 0.5])) == (True, False)

@@ -44,3 +44,9 @@ def test_proportions_need_true_or_false():
 
 def test_a_format_applies_to_all_three_numbers():
     assert f"{Estimate(1234.5, 1000, 2000):,.1f}" == "1,234.5 [1,000.0, 2,000.0]"
+
+
+def test_a_proportions_interval_at_another_confidence_is_scipys():
+    theirs = stats.binomtest(7, 20).proportion_ci(0.8, method="wilson")
+    ours = proportion_interval([1] * 7 + [0] * 13, confidence=0.8)
+    assert ours[1:] == pytest.approx(theirs)

@@ -255,3 +255,41 @@ def test_what_is_no_study_is_refused(text, cause, tmp_path):
     (tmp_path / "study.json").write_text(text)
     with pytest.raises(ValueError, match=cause):
         Study.load(tmp_path / "study.json")
+
+
+def test_a_time_limit_leaves_room_for_the_final_replications_asked_for():
+    def simulate(x, rng):
+        time.sleep(0.01)
+        return x[0] + rng.normal()
+
+    problem = simlib.Problem(simulate, simlib.Integers([0], [99]))
+    result = simlib.solve(problem, budget=5000, final_replications=200, time_limit=0.5, seed=1)
+    assert result.stop_reason == "time"
+
+
+def test_ask_and_tell_takes_a_start_and_final_replications():
+    space, asked = simlib.Integers([0], [99]), []
+    run = simlib.AskTell(space, simlib.AHA(), 100, seed=1, x0=[77], final_replications=9)
+    while trials := run.ask():
+        for trial in trials:
+            asked.append(trial.x)
+            run.tell(trial, trial.x[0])
+    assert asked[0] == (77,)
+    assert (run.result.fresh, run.result.replications) == (True, 9)
+
+
+def test_steps_with_common_random_numbers_are_those_of_solve():
+    problem, solver = simlib.problems.ten_systems(), simlib.OCBA()
+    common, independent = (
+        list(simlib.steps(problem, solver, 300, seed=1, common_random_numbers=flag))[-1].mean
+        for flag in (True, False)
+    )
+    solved = simlib.solve(problem, solver, 300, seed=1, common_random_numbers=True)
+    assert solved.mean == common != independent
+
+
+def test_an_annealer_told_not_to_replay_can_checkpoint(tmp_path):
+    problem = simlib.problems.shared_servers()
+    solver = simlib.PerturbationAnnealing(reuse_paths=False)
+    kept = simlib.solve(problem, solver, 20, seed=1, checkpoint=tmp_path / "run.jsonl")
+    assert kept == simlib.solve(problem, solver, 20, seed=1)

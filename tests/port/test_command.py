@@ -31,7 +31,8 @@ def test_it_plans_and_then_judges_its_own_plan_alike():
     assert plan.berth.isna().tolist() == (plan.kind == "feeder").tolist()
     assert f"cost         {plan.cost.sum():g} " in made.stdout
     assert "100%" in made.stderr
-    assert Image.open("a/b/plan.png").width > 900
+    with Image.open("a/b/plan.png") as picture:
+        assert picture.width > 900
     judged = simlib_port(*CALLS, "--evaluate", "a/b/plan.csv", "--seed", 3, "--out", "a/b")
     assert judged.exit_code == 0
     assert judged.stdout.splitlines()[:4] == made.stdout.splitlines()[:4]

@@ -82,3 +82,26 @@ def test_the_clean_up_chooses_the_finalist_that_looks_best(stages):
 def test_a_bad_setting_is_named(argument):
     with pytest.raises(ValueError, match=next(iter(argument))):
         port.ThreeStage(**argument)
+
+
+def test_a_confined_local_search_leaves_the_feeders_within_their_cluster():
+    quay = port.example("medium")
+    strays = {}
+    for confined in (True, False):
+        method = port.ThreeStage(confined=confined, sampler="coordinate")
+        stages = method.run(quay, 300_000, seed=1)
+        arrivals = np.array([plan.arrival for plan in stages.population])
+        strays[confined] = 0
+        for cluster, finalist in enumerate(stages.finalists):
+            own = arrivals[stages.clusters == cluster]
+            strays[confined] += np.sum(
+                finalist.arrival != finalist.arrival.clip(own.min(0), own.max(0))
+            )
+    assert strays[True] == 0 < strays[False]
+
+
+@pytest.mark.parametrize("setting", [{"population": 20}, {"mutation": 0}, {"clusters": 1}])
+def test_each_number_changes_the_run(setting):
+    quay = port.example("small")
+    usual, other = (port.ThreeStage(**it).run(quay, 60_000, seed=1) for it in ({}, setting))
+    assert not np.array_equal(usual.clean_up, other.clean_up)

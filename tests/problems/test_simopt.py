@@ -1,4 +1,4 @@
-"""These need the `simopt` extra, which has an environment of its own: `make simopt-test`."""
+"""These need the `simopt` extra, which has an environment of its own: `make simopt`."""
 
 import numpy as np
 import pytest
@@ -48,3 +48,8 @@ def test_a_run_repeats_with_workers_and_writes_nothing(tmp_path, monkeypatch):
 def test_other_problems_are_refused(name, cause):
     with pytest.raises(ValueError, match=cause):
         from_simopt(name)
+
+
+def test_bounds_and_constraints_can_be_replaced():
+    space = from_simopt("EXAMPLE-2", lower=[0] * 4, upper=[2] * 4, A=[[1] * 4], b=[1]).space
+    assert sorted(map(sum, space.points())) == [0, 1, 1, 1, 1]

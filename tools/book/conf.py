@@ -20,7 +20,6 @@ default_role = "code"
 autodoc_member_order = "bysource"
 autodoc_preserve_defaults = True
 autodoc_typehints = "none"
-autodoc_inherit_docstrings = False
 napoleon_use_ivar = True
 
 html_theme = "sphinx_book_theme"

@@ -1,29 +1,36 @@
-"""The API reference: a page for each public module, with every name in its `__all__`."""
+"""The API reference: a page for each public module."""
 
-import importlib
 import inspect
 from pathlib import Path
+from typing import Any
 
-MODULES = ("simlib", "simlib.problems", "simlib.port", "simlib.viz", "simlib.course")
+from tools import public
 
 
 def write(folder: Path) -> list[str]:
     """Write the pages, and return their paths within `folder`."""
     (folder / "api").mkdir()
-    for name in MODULES:
-        (folder / f"api/{name}.rst").write_text(page(name), encoding="utf-8")
-    return [f"api/{name}" for name in MODULES]
+    for module in public.MODULES:
+        (folder / f"api/{module}.rst").write_text(_page(module), encoding="utf-8")
+    return [f"api/{module}" for module in public.MODULES]
 
 
-def page(module_name: str) -> str:
-    module = importlib.import_module(module_name)
-    lines = [module_name, "=" * len(module_name), "", f".. automodule:: {module_name}", ""]
-    for name in sorted(module.__all__, key=str.lower):
-        thing = getattr(module, name)
-        if inspect.isclass(thing):
-            lines += [f".. autoclass:: {name}", "   :members:", ""]
-        elif inspect.isfunction(thing):
-            lines += [f".. autofunction:: {name}", ""]
-        elif not inspect.ismodule(thing):
-            lines += [f".. autodata:: {name}", "   :no-value:", ""]
-    return "\n".join(lines)
+def _page(module: str) -> str:
+    parts = [f"{module}\n{'=' * len(module)}", f".. automodule:: {module}"]
+    parts += [_entry(name, thing) for name, thing in public.exported(module).items()]
+    if handed_out := public.handed_out(module):
+        parts += [
+            "Types that you receive\n" + "-" * 22,
+            "Their contents stay; their homes may move.",
+        ]
+        parts += [_entry(path, kind) for path, kind in handed_out.items()]
+    return "\n\n".join(parts) + "\n"
+
+
+def _entry(name: str, thing: Any) -> str:
+    if inspect.isfunction(thing):
+        return f".. autofunction:: {name}"
+    if not inspect.isclass(thing):
+        return f".. autodata:: {name}\n   :no-value:"
+    members = ", ".join(public.members(thing))
+    return f".. autoclass:: {name}" + (f"\n   :members: {members}" if members else "")

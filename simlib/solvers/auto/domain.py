@@ -38,7 +38,7 @@ class Domain:
         A, b = np.empty((0, len(lower))), np.empty(0)
         if self.lattice is not None:
             A, b = self.lattice.A, self.lattice.b
-            if self.lattice.has_equalities:
+            if self.lattice.equalities:
                 kept = np.vstack([self.lattice.equalities * self._widths, eye[widths == 0]])
                 directions = null_space(kept).T
         self._directions, self.basis = directions, directions * self._widths

@@ -11,7 +11,7 @@ from simlib.core.errors import USABLE
 from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.spaces import Box, Point
+from simlib.core.spaces import MOST_VARIABLES, Box, Point
 from simlib.solvers.auto import model, survey
 from simlib.solvers.auto.cloud import Cloud
 from simlib.solvers.auto.descent import Descent, Steps
@@ -20,7 +20,6 @@ from simlib.solvers.auto.evidence import Evidence
 from simlib.solvers.auto.playoff import observe_evenly, play_off
 from simlib.solvers.ocba import OCBA
 
-MOST_VARIABLES = 1000
 _MOST_RESTARTS = 6
 
 
