@@ -1,6 +1,7 @@
 """Helpers that several test files share."""
 
 import math
+import re
 import tomllib
 from pathlib import Path
 
@@ -31,6 +32,17 @@ SOLVERS = [
     simlib.OCBA(n0=5, increment=7),
     simlib.RandomSearch(replications=4),
 ]
+
+
+def other_parameters(lesson):
+    """Values for a lesson's parameters that are small enough to be quick, and unlike its own."""
+    values = {"seed": 7, "runs": 12, "iterations": 900, "days": 3, "workers": 1}
+    values |= {"replications": 1000, "budget": 60_000, "period": None, "queue_limit": 1}
+    values |= {"calls": str(ROOT / "data/port/small.csv"), "berths": 6, "horizon": 48}
+    if lesson.name.startswith("13"):  # its budget counts days of a SimPy model
+        values["budget"] = 150
+    first = next(cell for cell in nbformat.read(lesson, 4).cells if cell.cell_type == "code")
+    return {name: values[name] for name in re.findall(r"^(\w+) =", first.source, re.MULTILINE)}
 
 
 def proportion_error(p, *run_counts):

@@ -16,13 +16,7 @@ LIST = Path(__file__).parents[1] / "tests/public_names.txt"
 MODULES = {
     "simlib": ["simlib.core.region.Region", "simlib.solvers.estimation.Known"],
     "simlib.problems": [],
-    "simlib.port": [
-        "simlib.port.model.DeepSea",
-        "simlib.port.model.Feeders",
-        "simlib.port.exact.Layout",
-        "simlib.port.queue.Scenarios",
-        "simlib.port.three_stage.Stages",
-    ],
+    "simlib.port": [],
     "simlib.viz": [],
     "simlib.course": [],
 }

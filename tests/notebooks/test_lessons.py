@@ -5,17 +5,12 @@ import re
 
 import nbformat
 import pytest
-from support import LESSONS, ROOT
+from support import LESSONS, ROOT, other_parameters
 
 from simlib.course import runner
 from tools import refresh, reproduction
 
 each_lesson = pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
-
-# Small enough to be quick, and unlike the defaults.
-OTHER_PARAMETERS = {"seed": 7, "runs": 12, "iterations": 900, "days": 3, "workers": 1}
-OTHER_PARAMETERS |= {"replications": 1000, "budget": 60_000, "period": None, "queue_limit": 1}
-OTHER_PARAMETERS |= {"calls": str(ROOT / "data/port/small.csv"), "berths": 6, "horizon": 48}
 
 
 def cells(lesson, kind):
@@ -95,11 +90,7 @@ def test_every_measured_number_in_the_prose_is_in_the_code_or_its_outputs(lesson
 @each_lesson
 def test_it_runs_with_other_parameters(lesson, tmp_path, monkeypatch):
     monkeypatch.delenv("SIMLIB_CHECK_SLIDERS")
-    names = re.findall(r"^(\w+) =", cells(lesson, "code")[0].source, re.MULTILINE)
-    own = {name: OTHER_PARAMETERS[name] for name in names}
-    if lesson.name.startswith("13"):  # its budget counts days of a SimPy model
-        own["budget"] = 150
-    rerun = runner.run_lesson(lesson, tmp_path, 300, own)
+    rerun = runner.run_lesson(lesson, tmp_path, 300, other_parameters(lesson))
     assert outputs(rerun) != outputs(lesson)
 
 

@@ -38,8 +38,10 @@ def write(folder: Path) -> None:
 
 def chapter(lesson: runner.Notebook) -> runner.Notebook:
     """Fold each solution's code in with its answer, and give each picture its description."""
-    cells = []
+    cells: list[runner.Notebook] = []
     for cell in lesson.cells:
+        if cells and _is_folded(cells[-1]) and _is_folded(cell) and not cells[-1].outputs:
+            cell.source = f"{cells.pop().source}\n\n{cell.source}"  # one fold, not a stack
         cells.append(cell)
         if cell.cell_type == "markdown":
             # JupyterLab keeps a heading's capitals in its anchor, and MyST does not.
@@ -57,3 +59,7 @@ def chapter(lesson: runner.Notebook) -> runner.Notebook:
             cells.append(new_markdown_cell(_STILL))
     lesson.cells = cells
     return lesson
+
+
+def _is_folded(cell: runner.Notebook) -> bool:
+    return "hide-input" in cell.metadata.get("tags", ())
