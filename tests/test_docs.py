@@ -23,7 +23,14 @@ def test_links_lead_somewhere(page):
     assert [target for target in targets if not (page.parent / target).exists()] == []
 
 
-@pytest.mark.parametrize("page", [ROOT / "README.md", LESSONS[0]], ids=lambda page: page.name)
-def test_the_readme_and_the_course_map_list_every_lesson(page):
+@pytest.mark.parametrize(
+    "page", [ROOT / "README.md", ROOT / "docs/teaching.md", LESSONS[0]], ids=lambda page: page.name
+)
+def test_the_readme_the_schedule_and_the_course_map_list_every_lesson(page):
     text = page.read_text(encoding="utf-8")
     assert [lesson.name for lesson in LESSONS[1:] if lesson.name not in text] == []
+
+
+def test_the_readme_lists_every_page_of_the_manual():
+    text = PAGES[0].read_text(encoding="utf-8")
+    assert [page.name for page in PAGES[1:] if f"](docs/{page.name}) |" not in text] == []
