@@ -12,7 +12,7 @@ LAYERS = [{"core"}, {"solvers", "problems"}, {"experiments", "port"}, {"course",
 HEIGHT = {part: height for height, parts in enumerate(LAYERS) for part in parts}
 
 
-@pytest.mark.parametrize("part", HEIGHT)
+@pytest.mark.parametrize("part", sorted(HEIGHT))
 def test_imports_point_one_way(part):
     files = list(ROOT.glob(f"simlib/{part}/**/*.py"))
     imported = {
@@ -44,7 +44,11 @@ def test_every_public_name_has_a_docstring_of_its_own(module):
 def test_lessons_and_manual_import_only_public_names():
     pages = [*LESSONS, ROOT / "README.md", *ROOT.glob("docs/*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)
-    assert set(re.findall(r"(?:from|import) (simlib[\w.]*)", text)) <= set(public.MODULES)
+    imports = re.findall(r"from (simlib[\w.]*) import (\([^)]+|[\w, ]+)", text.replace(r"\n", "\n"))
+    used = {(module, name) for module, names in imports for name in re.findall(r"\w+", names)}
+    offered = {(module, name) for module in public.MODULES for name in public.exported(module)}
+    assert len(used) > 20
+    assert {it for it in used - offered if ".".join(it) not in public.MODULES} == set()
 
 
 def test_viz_is_loaded_when_it_is_first_named():

@@ -16,9 +16,9 @@ from simlib.course.lessons import CourseError
 _COURSE_EXTRA = ("ipywidgets", "jupyterlab", "nbval", "papermill", "simpy")
 
 
-def _require_course_extra() -> None:
+def _require(*modules: str) -> None:
     # Its packages are named, since the path or URL that simlib came from is not known here.
-    if missing := [name for name in _COURSE_EXTRA if importlib.util.find_spec(name) is None]:
+    if missing := [name for name in modules if importlib.util.find_spec(name) is None]:
         raise CourseError(
             f"this command needs the course extra, and {missing[0]} is missing. To install it, "
             f"run:\n  python -m pip install {' '.join(_COURSE_EXTRA)}"
@@ -36,7 +36,7 @@ def init(directory: Annotated[Path, typer.Argument(help="Where the course goes."
 def lab(context: typer.Context) -> None:
     """Open the first lesson in JupyterLab. Further options go to JupyterLab."""
     with plain_errors(CourseError):
-        _require_course_extra()
+        _require("jupyterlab", "ipywidgets")
         first = lessons.lessons_in(lessons.readers_folder())[0]
     from jupyterlab.labapp import LabApp
 
@@ -59,7 +59,7 @@ def run(
 ) -> None:
     """Execute lessons with papermill. The lessons themselves are never changed."""
     with plain_errors(CourseError):
-        _require_course_extra()
+        _require("papermill", "ipykernel", "ipywidgets")
         from simlib.course.runner import check_parameters
 
         chosen = lessons.select(wanted or [])

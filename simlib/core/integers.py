@@ -62,8 +62,7 @@ class Integers(Box):
 
     def contains(self, point: ArrayLike) -> bool:
         vector = np.asarray(point)
-        is_whole = bool((vector == np.round(vector)).all())
-        return is_whole and super().contains(vector) and bool(self.satisfied(vector))
+        return super().contains(vector) and bool(not (vector % 1).any() and self.satisfied(vector))
 
     def start(self, rng: np.random.Generator) -> tuple[int, ...]:
         return self.sample(rng) if self.bounded else tuple(self._anchor.tolist())

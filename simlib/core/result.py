@@ -62,7 +62,7 @@ class Result:
     """
 
     x: Any = field(hash=False)
-    mean: float
+    mean: float = field(hash=False)
     interval: tuple[float, float]
     replications: int
     fresh: bool
@@ -82,7 +82,12 @@ class Result:
         if not isinstance(other, Result):
             return NotImplemented
         compared = (it.name for it in fields(self) if it.compare)
-        return all(same_value(getattr(self, name), getattr(other, name)) for name in compared)
+        both_unknown = math.isnan(self.mean) and math.isnan(other.mean)
+        return all(
+            same_value(getattr(self, name), getattr(other, name))
+            for name in compared
+            if not (name == "mean" and both_unknown)
+        )
 
     @property
     def history(self) -> "pd.DataFrame":

@@ -57,9 +57,10 @@ def select(wanted: Sequence[str]) -> list[Path]:
 
 
 def write_course(directory: Path) -> Iterator[tuple[Path, str]]:
-    """Copy in the lessons and manual pages that `directory` lacks, yielding what became of each."""
+    """Copy in the course's files that `directory` lacks, yielding what became of each."""
     folder = packaged_folder()
-    for original in (*lessons_in(folder), *sorted(folder.with_name("docs").glob("*.md"))):
+    manual = sorted(folder.with_name("docs").glob("*.md"))
+    for original in (*lessons_in(folder), *manual, folder.with_name("constraints.txt")):
         copy, content = directory / original.relative_to(folder.parent), original.read_bytes()
         copy.parent.mkdir(parents=True, exist_ok=True)
         if not copy.exists():

@@ -70,11 +70,11 @@ def prepare(
         budget = stored.get("budget")
         if budget is None:
             affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=50)
-            budget = max(min(affordable, _LARGEST_TIMED_BUDGET), 2 * set_aside)
+            budget = min(affordable, _LARGEST_TIMED_BUDGET) + set_aside
     elif seconds is not None and solver is None and file is None and budget and budget >= 100:
         # Planned for a budget that it cannot reach, the default would never leave its first stage.
         affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=2)
-        budget = min(budget - timed, max(affordable, 2 * set_aside))
+        budget = min(budget - timed, affordable + set_aside)
     if solver is None and final_replications is None:
         assert budget is not None
         set_aside = max(2, min(budget // 7, math.isqrt(4 * budget)))

@@ -9,6 +9,25 @@ NO_EVENT = -1
 
 
 @compiled
+def _empty_rooms(sizes: Array) -> tuple[Array, Array]:
+    """The classes of the waiting jobs, oldest first on a ring, and how many wait in each room."""
+    return np.empty(sizes.sum() + 1, np.int64), np.zeros(len(sizes), np.int64)
+
+
+@compiled
+def _join(line: Array, waiting: Array, first: int, queued: int, kind: int) -> int:
+    line[(first + queued) % len(line)] = kind
+    waiting[kind] += 1
+    return queued + 1
+
+
+@compiled
+def _leave(line: Array, waiting: Array, first: int, queued: int) -> tuple[int, int]:
+    waiting[line[first]] -= 1
+    return (first + 1) % len(line), queued - 1
+
+
+@compiled
 def simulate(
     rng: Generator,
     sizes: Array,
@@ -24,7 +43,7 @@ def simulate(
     due = np.full(classes + servers, np.inf)
     for kind in range(classes):
         due[kind] = rng.standard_exponential() / arrival_rates[kind]
-    line, waiting = np.empty(sizes.sum() + 1, np.int64), np.zeros(classes, np.int64)
+    line, waiting = _empty_rooms(sizes)
     lost, now, busy, first, queued = np.zeros(classes), 0.0, 0, 0, 0
     steps, room = 0, 4096
     busies, holdings, events = np.empty(room, np.int64), np.empty(room), np.empty(room, np.int64)
@@ -48,14 +67,11 @@ def simulate(
                 due[classes + busy] = now + rng.standard_exponential() / service_rate
                 busy += 1
             elif waiting[event] < sizes[event]:
-                line[(first + queued) % len(line)] = event
-                waiting[event] += 1
-                queued += 1
+                queued = _join(line, waiting, first, queued, event)
             elif now > warm_up:
                 lost[event] += 1
         elif queued:
-            waiting[line[first]] -= 1
-            first, queued = (first + 1) % len(line), queued - 1
+            first, queued = _leave(line, waiting, first, queued)
             due[event] = now + rng.standard_exponential() / service_rate
         else:
             busy -= 1
@@ -69,7 +85,7 @@ def cut_and_paste(
 ) -> tuple[Array, float, int]:
     """Each class's losses after the warm-up, the rebuilt path's clock, and the steps cut."""
     classes = len(sizes)
-    line, waiting = np.empty(sizes.sum() + 1, np.int64), np.zeros(classes, np.int64)
+    line, waiting = _empty_rooms(sizes)
     lost, clock, busy, first, queued, cuts = np.zeros(classes), 0.0, 0, 0, 0, 0
     for step, event in enumerate(events):
         if busy > nominal_busy[step]:  # one of our clocks was not running on the nominal path
@@ -82,14 +98,11 @@ def cut_and_paste(
             if busy < servers:
                 busy += 1
             elif waiting[event] < sizes[event]:
-                line[(first + queued) % len(line)] = event
-                waiting[event] += 1
-                queued += 1
+                queued = _join(line, waiting, first, queued, event)
             elif clock > warm_up:
                 lost[event] += 1
         elif queued:
-            waiting[line[first]] -= 1
-            first, queued = (first + 1) % len(line), queued - 1
+            first, queued = _leave(line, waiting, first, queued)
         else:
             busy -= 1
     return lost, clock, cuts

@@ -130,7 +130,7 @@ def photograph(page, panels, stem):
     for theme in ("Dark", "Light"):
         change = "theme => window.jupyterapp.commands.execute('apputils:change-theme', {theme})"
         page.evaluate(change, f"JupyterLab {theme}")
-        page.wait_for_selector(f"body[data-jp-theme-name='JupyterLab {theme}']")
+        page.wait_for_selector(f"body[data-jp-theme-name='JupyterLab {theme}']", state="attached")
         page.wait_for_selector("#jupyterlab-splash", state="detached")
         for number, panel in enumerate(panels, start=1):
             panel.evaluate("element => element.scrollIntoView({block: 'center'})")

@@ -62,6 +62,7 @@ def test_a_recommendation_that_was_never_simulated_has_no_mean():
     solver = StochasticApproximation()
     result = simlib.solve(simlib.problems.multimodal(), solver, 50, seed=1)
     assert np.isnan(result.mean)
+    assert result == simlib.solve(simlib.problems.multimodal(), solver, 50, seed=1)
     assert result.history["mean"].isna().all()
 
 

@@ -104,3 +104,4 @@ def test_bad_arguments_are_named(make, error, words):
 def test_integers_contain_no_fractions():
     space = Integers([0, 0], [3, 3])
     assert (space.contains([1.0, 2.0]), space.contains([0.5, 0.5])) == (True, False)
+    assert not space.contains((10**30, 1))

@@ -257,7 +257,7 @@ def test_what_is_no_study_is_refused(text, cause, tmp_path):
         Study.load(tmp_path / "study.json")
 
 
-def test_a_time_limit_leaves_room_for_the_final_replications_asked_for():
+def test_more_final_replications_than_the_clock_allows_are_cut_short_and_not_refused():
     def simulate(x, rng):
         time.sleep(0.01)
         return x[0] + rng.normal()
@@ -265,6 +265,7 @@ def test_a_time_limit_leaves_room_for_the_final_replications_asked_for():
     problem = simlib.Problem(simulate, simlib.Integers([0], [99]))
     result = simlib.solve(problem, budget=5000, final_replications=200, time_limit=0.5, seed=1)
     assert result.stop_reason == "time"
+    assert 0 < result.observations < 200
 
 
 def test_ask_and_tell_takes_a_start_and_final_replications():

@@ -91,6 +91,7 @@ def test_the_course_says_what_to_install_and_then_gives_its_stored_outputs(
 ):
     assert library.run("simlib", "init", "course", cwd=tmp_path).returncode == 0
     course = tmp_path / "course"
+    assert (course / "constraints.txt").read_bytes() == (ROOT / "constraints.txt").read_bytes()
     refusal = library.run("simlib", "run", cwd=course)
     assert refusal.returncode == 2
     library.install(*refusal.stderr.split("pip install")[1].split())
