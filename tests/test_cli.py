@@ -100,6 +100,16 @@ def test_bad_input_gets_a_plain_message(arguments, words):
     assert (result.exit_code, words in result.output) == (2, True)
 
 
+def test_a_kernel_that_cannot_start_gets_a_plain_message(monkeypatch, tmp_path):
+    write_notebook(Path("01_a.ipynb"), "pass")
+    spec = Path("kernels/python3/kernel.json")
+    spec.parent.mkdir(parents=True)
+    spec.write_text('{"argv": ["python", "-c", "pass"], "display_name": "", "language": "python"}')
+    monkeypatch.setenv("JUPYTER_PATH", str(tmp_path))
+    result = simlib("run")
+    assert (result.exit_code, "kernel did not start" in result.output) == (2, True)
+
+
 @pytest.mark.parametrize("command", ["run", "lab"])
 def test_away_from_the_lessons_the_way_to_get_them_is_given(command):
     assert "simlib init DIR" in simlib(command).output

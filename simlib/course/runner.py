@@ -107,6 +107,10 @@ def run_lesson(
             failure = f"the lesson ran past its time limit of {time_limit:g} s"
         except DeadKernelError:
             failure = "the kernel died"
+        except RuntimeError as error:
+            if started:
+                raise
+            raise CourseError(f"Jupyter's python3 kernel did not start: {error}") from None
         if failure is None and time.monotonic() > deadline:
             failure = f"the lesson ran past its time limit of {time_limit:g} s"
         outcome = read(executed)
