@@ -16,7 +16,7 @@ help:
 	@echo "make refresh       store new outputs in notebooks/, figures/ and docs/reproduction.md"
 	@echo "make lint          run ruff and mypy"
 	@echo "make browser-test  try the sliders and the book in a real browser (needs Chromium)"
-	@echo "make install-test  install a wheel elsewhere, and run a lesson and the port from it"
+	@echo "make install-test  install a wheel elsewhere, and run two lessons and the port from it"
 	@echo "make bench         measure speed and memory beside peers"
 	@echo "make simopt        test the SimOpt adapter, and compare with SimOpt's solvers"
 

@@ -69,7 +69,6 @@ class Region:
         A jump is as likely as its reverse, so the walk tends to the uniform law on the points
         that it can reach.
 
-
         :meta private:
         """
         rows, limits = self.faces

@@ -40,7 +40,7 @@ class Step(NamedTuple):
 
 @dataclass(frozen=True, repr=False)
 class Result:
-    """The outcome of `solve`, which alone makes one.
+    """The outcome of `solve` or `AskTell`. Its constructor is not for users.
 
     Attributes:
         x: The recommendation; None if the run ended before its first observation.
