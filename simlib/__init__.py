@@ -11,9 +11,9 @@ from simlib.core.result import Result, Step
 from simlib.core.solver import Search, Simulate, Solver
 from simlib.core.spaces import Choices, Reals
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
-from simlib.experiments.ask_tell import AskTell, Trial
+from simlib.engine.ask_tell import AskTell, Trial
+from simlib.engine.solve import solve, steps
 from simlib.experiments.comparison import compare
-from simlib.experiments.single import solve, steps
 from simlib.experiments.study import Study
 from simlib.solvers.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing import Annealing

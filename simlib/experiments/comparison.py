@@ -8,14 +8,15 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simlib.core import checks, streams
+from simlib.core import checks
 from simlib.core.errors import FailureInWorker, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
-from simlib.core.report import result_kept_on_failure
-from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import Solver
-from simlib.core.workers import check_portable
+from simlib.engine import streams
+from simlib.engine.report import result_kept_on_failure
+from simlib.engine.run import Run, check_first_step, checked_budget
+from simlib.engine.workers import check_portable
 from simlib.experiments.compiled import compiled_runs, has_kernel
 from simlib.experiments.gaps import Gaps
 from simlib.experiments.outcome import Outcome

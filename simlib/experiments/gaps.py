@@ -4,12 +4,12 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from simlib.core import streams
-from simlib.core.piecework import Handling, new_sampler
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
+from simlib.engine import streams
+from simlib.engine.batch_evaluator import Handling, new_sampler
 from simlib.experiments.outcome import Outcome
 
 

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core.files import write_atomically
-from simlib.core.fingerprint import text_of
 from simlib.core.spaces import NamedVector
+from simlib.engine.fingerprint import text_of
 from simlib.experiments.gaps import Gaps, KnownGaps
 from simlib.experiments.outcome import Outcome
 

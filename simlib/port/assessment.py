@@ -8,9 +8,10 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simlib.core import checks, streams
+from simlib.core import checks
 from simlib.core.files import write_atomically
 from simlib.core.stats import Estimate
+from simlib.engine import streams
 from simlib.port import plan_file
 from simlib.port.model import Plan, Port, checked_plan, checked_port
 from simlib.port.queue import BLOCK, QueueTally

@@ -8,8 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks, streams
+from simlib.core import checks
 from simlib.core.progress import progress_bar
+from simlib.engine import streams
 from simlib.port import layouts, three_stage
 from simlib.port.assessment import FRESH_REPLICATIONS, Assessment, checked_replications, evaluate
 from simlib.port.model import Plan, Port, checked_port

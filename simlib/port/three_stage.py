@@ -8,9 +8,10 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from simlib.core import checks, streams
-from simlib.core.run import Run
+from simlib.core import checks
 from simlib.core.spaces import MOST_VARIABLES
+from simlib.engine import streams
+from simlib.engine.run import Run
 from simlib.port import genetic
 from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.port.relaxation import BATCH, Placing, Relaxation

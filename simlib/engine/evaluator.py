@@ -15,7 +15,7 @@ from simlib.core.problem import Problem, Recorded
 from simlib.core.solver import Rebuilt
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
-from simlib.core.streams import Streams
+from simlib.engine.streams import Streams
 
 
 class Sampler:

@@ -7,15 +7,15 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import NamedTuple
 
-from simlib.core import streams
-from simlib.core.checkpoint import Checkpoint
 from simlib.core.errors import FAILED, SimulationError
 from simlib.core.problem import Problem
-from simlib.core.sampler import Sampler
 from simlib.core.solver import counts_of
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
-from simlib.core.workers import VECTOR_SIZE, Answer, Row, Worker, check_portable, run_share
+from simlib.engine import streams
+from simlib.engine.checkpoint import Checkpoint
+from simlib.engine.evaluator import Sampler
+from simlib.engine.workers import VECTOR_SIZE, Answer, Row, Worker, check_portable, run_share
 
 # Below this much work, handing a request to other processes takes longer than doing it.
 _SECONDS_WORTH_SHARING = 0.015

@@ -8,8 +8,8 @@ from scipy import stats
 from support import SOLVERS, recorded
 
 from simlib import KN, OCBA, Choices, Problem, RandomSearch, SimulationError, solve
-from simlib.core.sampler import Sampler
-from simlib.core.streams import SEARCH
+from simlib.engine.evaluator import Sampler
+from simlib.engine.streams import SEARCH
 
 
 def uneven(x, rng):
@@ -45,7 +45,7 @@ def test_successive_streams_look_independent_and_uniform():
 @pytest.mark.parametrize("common", [False, True])
 @pytest.mark.parametrize("solver", SOLVERS, ids=str)
 def test_workers_do_not_change_the_result(solver, common, monkeypatch):
-    monkeypatch.setattr("simlib.core.piecework._SECONDS_WORTH_SHARING", 0)
+    monkeypatch.setattr("simlib.engine.batch_evaluator._SECONDS_WORTH_SHARING", 0)
     problem = Problem(
         lambda x, rng: x * rng.spawn(1)[0].normal() + rng.normal(), Choices([1, 2, 3])
     )

@@ -5,11 +5,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from simlib.core.checkpoint import CheckpointError
 from simlib.core.errors import SimulationError
 from simlib.core.result import Result, StopReason
-from simlib.core.run import Run
 from simlib.core.stats import Estimate, Tally, proportion_interval, skewed_interval
+from simlib.engine.checkpoint import CheckpointError
+from simlib.engine.run import Run
 
 
 def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:

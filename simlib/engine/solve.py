@@ -9,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.piecework import Handling, OutOfTime, Piecework
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
-from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result, Step, StopReason
-from simlib.core.run import Run, check_first_step, checked_budget
 from simlib.core.solver import Solver
-from simlib.experiments.setup import prepare
+from simlib.engine.batch_evaluator import Handling, OutOfTime, Piecework
+from simlib.engine.report import result_kept_on_failure, result_of
+from simlib.engine.run import Run, check_first_step, checked_budget
+from simlib.engine.setup import prepare
 
 
 def solve(

@@ -7,16 +7,17 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks, streams
+from simlib.core import checks
 from simlib.core.errors import USABLE, SimulationError
-from simlib.core.piecework import Handling, Piecework, new_sampler
 from simlib.core.problem import Problem
 from simlib.core.result import Step
-from simlib.core.sampler import Sampler
 from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver, cost_of, counts_of
 from simlib.core.spaces import Point
 from simlib.core.stats import Tally
-from simlib.core.threads import on_one_thread
+from simlib.engine import streams
+from simlib.engine.batch_evaluator import Handling, Piecework, new_sampler
+from simlib.engine.evaluator import Sampler
+from simlib.engine.threads import on_one_thread
 
 _POINT_DETAILS = ("current", "candidate", "phase_best")
 

@@ -5,15 +5,16 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple, Self
 
-from simlib.core import checks, streams
+from simlib.core import checks
 from simlib.core.errors import as_observation
-from simlib.core.piecework import Handling, Piecework
 from simlib.core.problem import Problem
-from simlib.core.report import result_kept_on_failure, result_of
 from simlib.core.result import Result
 from simlib.core.solver import Solver
 from simlib.core.spaces import Space
-from simlib.experiments.setup import prepare
+from simlib.engine import streams
+from simlib.engine.batch_evaluator import Handling, Piecework
+from simlib.engine.report import result_kept_on_failure, result_of
+from simlib.engine.setup import prepare
 
 
 class Trial(NamedTuple):

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks, fingerprint, streams
-from simlib.core.checkpoint import Checkpoint
-from simlib.core.piecework import Handling
+from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.run import Run, checked_budget
 from simlib.core.solver import Solver
-from simlib.core.workers import VECTOR_SIZE, Worker
+from simlib.engine import fingerprint, streams
+from simlib.engine.batch_evaluator import Handling
+from simlib.engine.checkpoint import Checkpoint
+from simlib.engine.run import Run, checked_budget
+from simlib.engine.workers import VECTOR_SIZE, Worker
 from simlib.solvers.auto.solver import Auto
 
 _SMALLEST_DEFAULT_BUDGET = 10
