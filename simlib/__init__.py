@@ -13,8 +13,6 @@ from simlib.core.spaces import Choices, Reals
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps
-from simlib.experiments.comparison import compare
-from simlib.experiments.study import Study
 from simlib.solvers.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing import Annealing
 from simlib.solvers.auto.solver import Auto
@@ -31,6 +29,8 @@ from simlib.solvers.perturbation import PerturbationAnnealing
 from simlib.solvers.random_search import RandomSearch
 from simlib.solvers.rinott import Rinott
 from simlib.solvers.screen_and_select import ScreenAndSelect
+from simlib.studies.comparison import compare
+from simlib.studies.study import Study
 
 __all__ = [
     "AHA",

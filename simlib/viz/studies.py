@@ -13,7 +13,7 @@ from matplotlib.ticker import StrMethodFormatter
 from numpy.typing import ArrayLike
 
 from simlib.core import checks
-from simlib.experiments.study import Study
+from simlib.studies.study import Study
 from simlib.viz.style import COLOURS, CYCLE, STYLE, figure
 
 _MEASURES = {"p_correct": "P(correct selection)", "gap": "mean gap to the optimum"}

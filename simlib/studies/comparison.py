@@ -17,10 +17,10 @@ from simlib.engine import streams
 from simlib.engine.report import result_kept_on_failure
 from simlib.engine.run import Run, check_first_step, checked_budget
 from simlib.engine.workers import check_portable
-from simlib.experiments.compiled import compiled_runs, has_kernel
-from simlib.experiments.gaps import Gaps
-from simlib.experiments.outcome import Outcome
-from simlib.experiments.study import Study
+from simlib.studies.compiled import compiled_runs, has_kernel
+from simlib.studies.gaps import Gaps
+from simlib.studies.outcome import Outcome
+from simlib.studies.study import Study
 
 Item = TypeVar("Item", Problem, Solver)
 

@@ -12,8 +12,8 @@ import numpy as np
 from simlib.core.files import write_atomically
 from simlib.core.spaces import NamedVector
 from simlib.engine.fingerprint import text_of
-from simlib.experiments.gaps import Gaps, KnownGaps
-from simlib.experiments.outcome import Outcome
+from simlib.studies.gaps import Gaps, KnownGaps
+from simlib.studies.outcome import Outcome
 
 FORMAT, VERSION = "simlib study", 1
 

@@ -20,8 +20,8 @@ from simlib import (
     LogarithmicCooling,
     Rinott,
 )
-from simlib.experiments import compiled
 from simlib.problems import normal_systems, rosenbrock, schaffer, ten_systems
+from simlib.studies import compiled
 
 systems = st.lists(
     st.tuples(st.sampled_from([0.0, 0.1, 0.7, -1.0]), st.sampled_from([0.0, 0.5, 1.0, 3.0])),

@@ -9,9 +9,9 @@ from simlib.core import checks
 from simlib.core.result import frame
 from simlib.core.spaces import Point
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
-from simlib.experiments import study_file
-from simlib.experiments.gaps import Gaps, KnownGaps
-from simlib.experiments.outcome import Outcome
+from simlib.studies import study_file
+from simlib.studies.gaps import Gaps, KnownGaps
+from simlib.studies.outcome import Outcome
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,7 +9,6 @@ import numpy as np
 from simlib.core.problem import Problem
 from simlib.core.solver import Solver
 from simlib.core.spaces import Choices, Reals
-from simlib.experiments.outcome import Outcome
 from simlib.problems.normal import NormalSystems
 from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing import Annealing
@@ -17,6 +16,7 @@ from simlib.solvers.cooling import temperatures
 from simlib.solvers.hypothesis_test import HypothesisTestAnnealing
 from simlib.solvers.kn import KN, h_squared
 from simlib.solvers.ocba import OCBA, SMALLEST_DISTANCE
+from simlib.studies.outcome import Outcome
 
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
 _WINDOW = 2**17
@@ -111,7 +111,7 @@ def _windows(marks: Sequence[int], budget: int | None) -> Iterator[np.ndarray]:
 
 
 def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments.kernels.annealing import anneal
+    from simlib.studies.kernels.annealing import anneal
 
     assert not callable(solver.replications)
     replications, by_visits = int(solver.replications), solver.estimator == "most_visited"
@@ -130,7 +130,7 @@ def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
 
 
 def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments.kernels.kn import kn
+    from simlib.studies.kernels.kn import kn
 
     k = shape[1]
     alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
@@ -143,7 +143,7 @@ def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
 
 
 def _ocba(solver: OCBA, budget: int | None, shape: tuple[int, int]) -> _Advance:
-    from simlib.experiments.kernels.ocba import ocba
+    from simlib.studies.kernels.ocba import ocba
 
     assert budget is not None
     squares = np.zeros(shape)
@@ -162,7 +162,7 @@ def _hypothesis_test(
     marks: Sequence[int],
     rng: np.random.Generator,
 ) -> Outcome:
-    from simlib.experiments.kernels.hypothesis_test import anneal_with_test
+    from simlib.studies.kernels.hypothesis_test import anneal_with_test
 
     surface, space = problem.simulate, problem.space
     assert isinstance(surface, NoisySurface)

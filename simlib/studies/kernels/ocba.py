@@ -6,7 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simlib.core.jit import Array, compiled
-from simlib.experiments.kernels.leader import best_mean
+from simlib.studies.kernels.leader import best_mean
 
 
 @compiled

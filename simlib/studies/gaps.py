@@ -10,7 +10,7 @@ from simlib.core.spaces import Point
 from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import Handling, new_sampler
-from simlib.experiments.outcome import Outcome
+from simlib.studies.outcome import Outcome
 
 
 class Gaps:

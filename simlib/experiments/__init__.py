@@ -1,1 +1,0 @@
-"""Running solvers on problems: once with `solve`, many times with `compare`."""

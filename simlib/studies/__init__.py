@@ -1,0 +1,1 @@
+"""Many independent runs: `compare`, the `Study` that it returns, and the compiled kernels."""
