@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from simlib import Integers, Problem
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.auto.domain import Domain
 
 

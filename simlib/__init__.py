@@ -5,11 +5,10 @@ from types import ModuleType
 
 from simlib import port, problems
 from simlib.core.errors import SimulationError
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
 from simlib.core.solver import Search, Simulate, Solver
-from simlib.core.spaces import Choices, Reals
+from simlib.core.space import Choices, Reals
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps
@@ -29,6 +28,7 @@ from simlib.solvers.perturbation import PerturbationAnnealing
 from simlib.solvers.random_search import RandomSearch
 from simlib.solvers.rinott import Rinott
 from simlib.solvers.screen_and_select import ScreenAndSelect
+from simlib.spaces.integers import Integers
 from simlib.studies.comparison import compare
 from simlib.studies.study import Study
 

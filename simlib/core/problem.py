@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.spaces import Space
+from simlib.core.space import Space
 
 Simulator = Callable[[Any, np.random.Generator], Any]
 

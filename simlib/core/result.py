@@ -6,7 +6,7 @@ import textwrap
 from dataclasses import dataclass, field, fields
 from typing import TYPE_CHECKING, Any, Literal, NamedTuple
 
-from simlib.core.spaces import same_value
+from simlib.core.space import same_value
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -11,7 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from simlib.core.problem import Problem
-from simlib.core.spaces import Point, Space
+from simlib.core.space import Point, Space
 from simlib.core.stats import Tally
 
 # Long requests are cut to this many replications a point, so that memory stays flat.

@@ -9,10 +9,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
 from simlib.solvers.selection import simulate_and_pool
+from simlib.spaces.integers import Integers
 
 
 class _Rival(Solver):

@@ -10,7 +10,7 @@ from typing import NamedTuple
 from simlib.core.errors import FAILED, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.solver import counts_of
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.checkpoint import Checkpoint

@@ -13,7 +13,7 @@ from simlib.core.errors import (
 )
 from simlib.core.problem import Problem, Recorded
 from simlib.core.solver import Rebuilt
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine.streams import Streams
 

@@ -8,8 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from simlib.core.integers import Integers
-from simlib.core.spaces import Box, Choices, Space
+from simlib.core.space import Box, Choices, Space
+from simlib.spaces.integers import Integers
 
 _PLAIN = (bool, int, float, str, type(None))
 

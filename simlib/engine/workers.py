@@ -9,7 +9,7 @@ import numpy as np
 
 from simlib.core.errors import FailureInWorker, SimulationError, as_observation, failure_at
 from simlib.core.problem import Problem
-from simlib.core.spaces import Box, Point
+from simlib.core.space import Box, Point
 from simlib.engine.evaluator import Sampler
 from simlib.engine.streams import Streams
 

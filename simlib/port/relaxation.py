@@ -6,12 +6,12 @@ from typing import Any, Literal, get_args
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.port import layouts
 from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
 from simlib.port.queue import mean_queue
 from simlib.port.scenarios import Deck
+from simlib.spaces.integers import Integers
 
 # A largest mean is no mean of single replications, so one observation is a batch of them.
 BATCH = 128

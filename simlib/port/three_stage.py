@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.spaces import MOST_VARIABLES
+from simlib.core.space import MOST_VARIABLES
 from simlib.engine import streams
 from simlib.engine.run import Run
 from simlib.port import genetic

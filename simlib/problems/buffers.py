@@ -9,8 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem, Recorded
+from simlib.spaces.integers import Integers
 
 
 class Path(NamedTuple):

@@ -5,8 +5,8 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
+from simlib.spaces.integers import Integers
 
 _WARM_UP, _HORIZON = 50.0, 100.0
 

@@ -7,8 +7,8 @@ from functools import lru_cache
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
+from simlib.spaces.integers import Integers
 
 
 @lru_cache(maxsize=256)

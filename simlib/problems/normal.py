@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.spaces import MOST_LISTED, Choices
+from simlib.core.space import MOST_LISTED, Choices
 
 
 @dataclass(frozen=True)

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
+from simlib.spaces.integers import Integers
 
 
 def from_simopt(

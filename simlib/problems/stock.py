@@ -6,8 +6,8 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
+from simlib.spaces.integers import Integers
 
 _MEAN_DEMAND = 25
 _ORDER, _UNIT, _HOLDING, _BACKLOG = 32, 3, 1, 5

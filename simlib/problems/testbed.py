@@ -7,13 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
-from simlib.core.spaces import Box, Reals
+from simlib.core.space import Box, Reals
 from simlib.problems.flow import flow_line
 from simlib.problems.landscapes import high_dimensional, multimodal, singular
 from simlib.problems.stock import inventory
 from simlib.problems.surfaces import rosenbrock
+from simlib.spaces.integers import Integers
 
 Noise = Callable[[Any, np.random.Generator], float]
 

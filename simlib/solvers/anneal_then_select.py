@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Solver
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.annealing import Annealing
 from simlib.solvers.kn import KN
 from simlib.solvers.phases import new_phase, run_phase, select_among

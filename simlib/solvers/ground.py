@@ -5,11 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
-from simlib.core.integers import ENDLESS, Integers
-from simlib.core.region import Region
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.estimation import Known
 from simlib.solvers.regions import REGIONS, HalfSpaces, UsersRegion
+from simlib.spaces.integers import ENDLESS, Integers
+from simlib.spaces.region import Region
 
 _FIRST_REACH = 10
 

@@ -12,7 +12,7 @@ from scipy import special
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.core.spaces import Point, Reals, Space
+from simlib.core.space import Point, Reals, Space
 from simlib.core.stats import Tally, t_quantile
 from simlib.solvers.cooling import accepts
 from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule

@@ -7,7 +7,7 @@ from typing import ClassVar
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.lcrs import LCRS, Compass
 from simlib.solvers.niching import NichingGA
 from simlib.solvers.ocba import OCBA

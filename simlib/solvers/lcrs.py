@@ -5,11 +5,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from simlib.core import checks
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
-from simlib.core.region import Region
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.spaces import MOST_VARIABLES, Point
+from simlib.core.space import MOST_VARIABLES, Point
 from simlib.solvers.estimation import ESTIMATION_SETS, EstimationRule
 from simlib.solvers.ground import Ground
 from simlib.solvers.local_test import challenge
@@ -17,6 +15,8 @@ from simlib.solvers.regions import REGIONS, HalfSpaces
 from simlib.solvers.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.schedules import Replications, replications_at
 from simlib.solvers.selection import simulate_and_pool
+from simlib.spaces.integers import Integers
+from simlib.spaces.region import Region
 
 _MOST_IDLE_ITERATIONS = 60
 _LARGEST_K = 2**53

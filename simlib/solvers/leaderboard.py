@@ -3,7 +3,7 @@
 import heapq
 from typing import Any
 
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 
 
 class Leaderboard:

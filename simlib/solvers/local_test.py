@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.kn import h_squared
 from simlib.solvers.selection import IndifferenceZone, simulate_and_pool
+from simlib.spaces.integers import Integers
 
 
 @dataclass(frozen=True, kw_only=True)

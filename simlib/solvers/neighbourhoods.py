@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.integers import Integers
-from simlib.core.spaces import Choices, Point, Space
+from simlib.core.space import Choices, Point, Space
+from simlib.spaces.integers import Integers
 
 NeighbourRule = str | Callable[[Any], Iterable[Any]]
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.integers import Integers
 from simlib.core.solver import Requests, Search, Solver
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.selection import simulate_and_pool
+from simlib.spaces.integers import Integers
 
 
 @dataclass(frozen=True)

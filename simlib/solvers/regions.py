@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.region import Region
-from simlib.core.spaces import Point
+from simlib.core.space import Point
+from simlib.spaces.region import Region
 
 HalfSpaces = Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
 

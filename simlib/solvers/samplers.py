@@ -7,8 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simlib.core.region import Region
-from simlib.core.spaces import Point
+from simlib.core.space import Point
+from simlib.spaces.region import Region
 
 RegionSampler = Callable[[Region, int, np.random.Generator], list[Point]]
 

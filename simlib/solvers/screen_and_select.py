@@ -10,7 +10,7 @@ from scipy import special
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.solvers.rinott import rinott_constant
 from simlib.solvers.selection import MOST_ALTERNATIVES, IndifferenceZone, simulate_and_pool, top_up
 

@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Search, Simulate, Solver
-from simlib.core.spaces import Point, Reals
+from simlib.core.space import Point, Reals
 from simlib.solvers.cooling import accepts
 from simlib.solvers.leaderboard import Leaderboard
 from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule

@@ -8,7 +8,7 @@ import numpy as np
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Solver
-from simlib.core.spaces import Choices, Reals
+from simlib.core.space import Choices, Reals
 from simlib.problems.normal import NormalSystems
 from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing import Annealing

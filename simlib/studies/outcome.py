@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 
 
 class Outcome(NamedTuple):

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from simlib.core import checks
 from simlib.core.result import frame
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
 from simlib.studies import study_file
 from simlib.studies.gaps import Gaps, KnownGaps

@@ -10,7 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core.files import write_atomically
-from simlib.core.spaces import NamedVector
+from simlib.core.space import NamedVector
 from simlib.engine.fingerprint import text_of
 from simlib.studies.gaps import Gaps, KnownGaps
 from simlib.studies.outcome import Outcome

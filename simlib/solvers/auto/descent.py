@@ -8,7 +8,7 @@ import numpy as np
 
 from simlib.core.errors import USABLE
 from simlib.core.solver import LARGEST_BATCH, Search, Simulate
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.solvers.auto import model
 from simlib.solvers.auto.cloud import Cloud

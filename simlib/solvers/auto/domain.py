@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simlib.core.integers import ENDLESS, Integers
-from simlib.core.spaces import Box, Point
+from simlib.core.space import Box, Point
+from simlib.spaces.integers import ENDLESS, Integers
 
 _UNBOUNDED_WIDTH = 40
 _PROJECTIONS = 30

@@ -8,10 +8,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from simlib.core.errors import USABLE
-from simlib.core.integers import Integers
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.spaces import MOST_VARIABLES, Box, Point
+from simlib.core.space import MOST_VARIABLES, Box, Point
 from simlib.solvers.auto import model, survey
 from simlib.solvers.auto.cloud import Cloud
 from simlib.solvers.auto.descent import Descent, Steps
@@ -19,6 +18,7 @@ from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.evidence import Evidence
 from simlib.solvers.auto.playoff import observe_evenly, play_off
 from simlib.solvers.ocba import OCBA
+from simlib.spaces.integers import Integers
 
 _MOST_RESTARTS = 6
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simlib.core.errors import USABLE
 from simlib.core.solver import Search, Simulate
-from simlib.core.spaces import Point
+from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.evidence import Evidence

@@ -7,8 +7,8 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core import lattice
-from simlib.core.spaces import Point
+from simlib.core.space import Point
+from simlib.spaces import lattice
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,9 +10,10 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core import checks, lattice
-from simlib.core.region import Region
-from simlib.core.spaces import MOST_LISTED, Box, Point
+from simlib.core import checks
+from simlib.core.space import MOST_LISTED, Box, Point
+from simlib.spaces import lattice
+from simlib.spaces.region import Region
 
 # Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.
 ENDLESS = 10**14

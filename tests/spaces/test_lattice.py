@@ -11,7 +11,7 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from simlib import Integers
-from simlib.core.lattice import null_basis
+from simlib.spaces.lattice import null_basis
 
 INF = math.inf
 

@@ -1,0 +1,1 @@
+"""The kinds of decision: `Choices`, `Integers` and `Reals`."""
