@@ -12,22 +12,22 @@ from simlib.core.space import Choices, Reals
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps
-from simlib.solvers.anneal_then_select import AnnealThenSelect
-from simlib.solvers.annealing import Annealing
+from simlib.solvers.annealing.anneal_then_select import AnnealThenSelect
+from simlib.solvers.annealing.confidence import ConfidenceAnnealing
+from simlib.solvers.annealing.constant_temperature import ConstantTemperatureAnnealing
+from simlib.solvers.annealing.cooling import GeometricCooling, LogarithmicCooling
+from simlib.solvers.annealing.cumulative_means import Annealing
+from simlib.solvers.annealing.hypothesis_test import HypothesisTestAnnealing
+from simlib.solvers.annealing.perturbation import PerturbationAnnealing
 from simlib.solvers.auto.solver import Auto
-from simlib.solvers.confidence import ConfidenceAnnealing
-from simlib.solvers.constant_temperature import ConstantTemperatureAnnealing
-from simlib.solvers.cooling import GeometricCooling, LogarithmicCooling
-from simlib.solvers.hypothesis_test import HypothesisTestAnnealing
-from simlib.solvers.isc import ISC
-from simlib.solvers.kn import KN
-from simlib.solvers.lcrs import AHA, LCRS, Compass
-from simlib.solvers.local_test import LocalOptimalityTest
-from simlib.solvers.ocba import OCBA
-from simlib.solvers.perturbation import PerturbationAnnealing
+from simlib.solvers.lattice.isc import ISC
+from simlib.solvers.lattice.lcrs import AHA, LCRS, Compass
+from simlib.solvers.lattice.local_optimality import LocalOptimalityTest
 from simlib.solvers.random_search import RandomSearch
-from simlib.solvers.rinott import Rinott
-from simlib.solvers.screen_and_select import ScreenAndSelect
+from simlib.solvers.selection.kn import KN
+from simlib.solvers.selection.ocba import OCBA
+from simlib.solvers.selection.rinott import Rinott
+from simlib.solvers.selection.screen_and_select import ScreenAndSelect
 from simlib.spaces.integers import Integers
 from simlib.studies.comparison import compare
 from simlib.studies.study import Study

@@ -3,7 +3,7 @@
 from simlib.course.claims import Claim, is_negative, is_positive, report_claims, same_proportion
 from simlib.course.league import standings, stored_runs
 from simlib.course.rivals import ResponseSurface, StochasticApproximation
-from simlib.solvers.samplers import mix_d, revised_mix_d
+from simlib.solvers.lattice.samplers import mix_d, revised_mix_d
 
 __all__ = [
     "Claim",

@@ -15,9 +15,9 @@ from simlib.engine.run import Run
 from simlib.port import genetic
 from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.port.relaxation import BATCH, Placing, Relaxation
-from simlib.solvers.lcrs import AHA
-from simlib.solvers.samplers import SAMPLERS
-from simlib.solvers.screen_and_select import ScreenAndSelect
+from simlib.solvers.lattice.lcrs import AHA
+from simlib.solvers.lattice.samplers import SAMPLERS
+from simlib.solvers.selection.screen_and_select import ScreenAndSelect
 
 DEFAULT_BUDGET = 5_000_000
 _GLOBAL_SHARE, _LOCAL_SHARE = 0.4, 0.5

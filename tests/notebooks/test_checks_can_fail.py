@@ -33,7 +33,7 @@ def replace_once(path, old, new):
 
 
 def test_a_changed_constant_in_a_solver_fails(copy):
-    replace_once(copy / "simlib/solvers/kn.py", "(2 * alpha", "(1.9 * alpha")
+    replace_once(copy / "simlib/solvers/selection/kn.py", "(2 * alpha", "(1.9 * alpha")
     code, report = nbval(copy)
     assert (code, "Cell outputs differ" in report, "simlib.KN(" in report) == (1, True, True)
 

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.solvers.auto.cloud import Cloud
+from simlib.solvers.auto.archive import Evidence
+from simlib.solvers.auto.distribution import Cloud
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.evidence import Evidence
 
 MOST_FULL = 25  # coordinates; beyond this there are too many products of pairs to fit
 

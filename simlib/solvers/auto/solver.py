@@ -11,13 +11,14 @@ from simlib.core.errors import USABLE
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
 from simlib.core.space import MOST_VARIABLES, Box, Point
-from simlib.solvers.auto import model, survey
-from simlib.solvers.auto.cloud import Cloud
+from simlib.solvers.auto import exploration as survey
+from simlib.solvers.auto import model
+from simlib.solvers.auto.archive import Evidence
 from simlib.solvers.auto.descent import Descent, Steps
+from simlib.solvers.auto.distribution import Cloud
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.evidence import Evidence
-from simlib.solvers.auto.playoff import observe_evenly, play_off
-from simlib.solvers.ocba import OCBA
+from simlib.solvers.auto.halving import observe_evenly, play_off
+from simlib.solvers.selection.ocba import OCBA
 from simlib.spaces.integers import Integers
 
 _MOST_RESTARTS = 6

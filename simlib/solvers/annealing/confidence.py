@@ -8,10 +8,10 @@ from typing import Literal
 from simlib.core import checks
 from simlib.core.solver import Requests, Search
 from simlib.core.stats import Tally, t_quantile
-from simlib.solvers.cooling import Cooling, temperature_at
-from simlib.solvers.neighbourhoods import NeighbourRule, check_rule
+from simlib.solvers.annealing.cooling import Cooling, temperature_at
+from simlib.solvers.annealing.neighbourhoods import NeighbourRule, check_rule
+from simlib.solvers.annealing.walk import DiscreteSearch, Walk
 from simlib.solvers.schedules import Replications, replications_at, slowly_growing
-from simlib.solvers.walk import DiscreteSearch, Walk
 
 
 @dataclass(frozen=True, kw_only=True)

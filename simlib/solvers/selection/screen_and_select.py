@@ -11,8 +11,13 @@ from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
 from simlib.core.space import Point
-from simlib.solvers.rinott import rinott_constant
-from simlib.solvers.selection import MOST_ALTERNATIVES, IndifferenceZone, simulate_and_pool, top_up
+from simlib.solvers.selection.base import (
+    MOST_ALTERNATIVES,
+    IndifferenceZone,
+    simulate_and_pool,
+    top_up,
+)
+from simlib.solvers.selection.rinott import rinott_constant
 
 
 @dataclass(frozen=True, kw_only=True)

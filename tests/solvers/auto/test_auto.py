@@ -10,9 +10,9 @@ from support import Z, proportion_error, recorded
 import simlib
 from simlib import Choices, Integers, Problem, Reals, solve
 from simlib.solvers.auto import model
-from simlib.solvers.auto.cloud import Cloud
+from simlib.solvers.auto.archive import Evidence
+from simlib.solvers.auto.distribution import Cloud
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.evidence import Evidence
 
 pytestmark = pytest.mark.filterwarnings("error")
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from simlib.core.solver import Requests, Search, Solver
 from simlib.core.space import Point
-from simlib.solvers.selection import simulate_and_pool
+from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces.integers import Integers
 
 

@@ -14,8 +14,8 @@ from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
 from simlib.core.space import Point, Reals, Space
 from simlib.core.stats import Tally, t_quantile
-from simlib.solvers.cooling import accepts
-from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
+from simlib.solvers.annealing.cooling import accepts
+from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
 from simlib.solvers.random_search import RandomSearch
 
 _TESTS = ("pooled", "large_sample", "known_variance", None)

@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 from simlib import Integers
-from simlib.solvers import samplers
-from simlib.solvers.regions import Hyperbox, PromisingArea
+from simlib.solvers.lattice import samplers
+from simlib.solvers.lattice.regions import Hyperbox, PromisingArea
 
 
 @st.composite

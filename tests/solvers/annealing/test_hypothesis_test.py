@@ -7,7 +7,7 @@ from support import Z, proportion_error, recorded, runs_of, standard_error
 
 from simlib import Choices, HypothesisTestAnnealing, Integers, Problem, Reals, solve, steps
 from simlib.problems import rosenbrock, schaffer
-from simlib.solvers.hypothesis_test import cauchy_move
+from simlib.solvers.annealing.hypothesis_test import cauchy_move
 
 REFERENCE_RUNS = 300
 

@@ -10,8 +10,8 @@ from support import Z, proportion_error, recorded, runs_of, standard_error
 
 from simlib import KN, OCBA, Choices, Problem, RandomSearch, Reals, Rinott, ScreenAndSelect, solve
 from simlib.problems import normal_systems, slippage, ten_systems
-from simlib.solvers.ocba import ocba_shares
-from simlib.solvers.rinott import rinott_constant
+from simlib.solvers.selection.ocba import ocba_shares
+from simlib.solvers.selection.rinott import rinott_constant
 
 PROCEDURES = [KN, Rinott, ScreenAndSelect]
 SLIPPAGE = {

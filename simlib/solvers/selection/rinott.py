@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from simlib.core.solver import Requests, Search
-from simlib.solvers.selection import IndifferenceZone, simulate_and_pool, top_up
+from simlib.solvers.selection.base import IndifferenceZone, simulate_and_pool, top_up
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -8,13 +8,13 @@ from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
 from simlib.core.space import MOST_VARIABLES, Point
-from simlib.solvers.estimation import ESTIMATION_SETS, EstimationRule
-from simlib.solvers.ground import Ground
-from simlib.solvers.local_test import challenge
-from simlib.solvers.regions import REGIONS, HalfSpaces
-from simlib.solvers.samplers import SAMPLERS, RegionSampler
+from simlib.solvers.lattice.estimation import ESTIMATION_SETS, EstimationRule
+from simlib.solvers.lattice.local_optimality import challenge
+from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
+from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
+from simlib.solvers.lattice.visited import Ground
 from simlib.solvers.schedules import Replications, replications_at
-from simlib.solvers.selection import simulate_and_pool
+from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces.integers import Integers
 from simlib.spaces.region import Region
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from simlib.core.space import Point
-from simlib.solvers.estimation import Known
-from simlib.solvers.regions import REGIONS, HalfSpaces, UsersRegion
+from simlib.solvers.lattice.estimation import Known
+from simlib.solvers.lattice.regions import REGIONS, HalfSpaces, UsersRegion
 from simlib.spaces.integers import ENDLESS, Integers
 from simlib.spaces.region import Region
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core.solver import Requests, Search, Simulate
-from simlib.solvers.selection import IndifferenceZone
+from simlib.solvers.selection.base import IndifferenceZone
 
 _BLOCK = 16
 

@@ -7,9 +7,9 @@ from dataclasses import dataclass
 from simlib.core import checks
 from simlib.core.solver import Replay, Requests, Search, Simulate
 from simlib.core.stats import Tally
-from simlib.solvers.cooling import accepts
-from simlib.solvers.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
-from simlib.solvers.walk import DiscreteSearch
+from simlib.solvers.annealing.cooling import accepts
+from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
+from simlib.solvers.annealing.walk import DiscreteSearch
 
 # Replays are free, so without a cap a run whose paths stay similar would never spend its budget.
 _MOST_REPLAYS_IN_A_ROW = 50

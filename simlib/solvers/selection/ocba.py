@@ -7,7 +7,7 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.errors import USABLE
 from simlib.core.solver import Requests, Search
-from simlib.solvers.selection import Selection, recommend_best, simulate_and_pool
+from simlib.solvers.selection.base import Selection, recommend_best, simulate_and_pool
 
 # A rival that ties with the best counts as this many standard deviations behind it.
 SMALLEST_DISTANCE = 1e-9

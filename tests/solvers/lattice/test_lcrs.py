@@ -145,7 +145,9 @@ def test_every_part_can_be_replaced():
     problem, recorder = recorded(bowl((3, 3), Integers([0, 0], [30, 30]), sd=0.1))
     solver = LCRS(
         region=lambda incumbent, visited: (np.eye(2), incumbent + 1),
-        sampler=lambda region, count, rng: simlib.solvers.samplers.coordinate(region, count, rng),
+        sampler=lambda region, count, rng: simlib.solvers.lattice.samplers.coordinate(
+            region, count, rng
+        ),
         estimation=lambda known: known.visited[-1:],
         replications=lambda k: k,
     )

@@ -9,8 +9,8 @@ from simlib.core.errors import USABLE
 from simlib.core.solver import Search, Simulate
 from simlib.core.space import Point
 from simlib.core.stats import Tally
+from simlib.solvers.auto.archive import Evidence
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.evidence import Evidence
 
 _BATCH = 200
 

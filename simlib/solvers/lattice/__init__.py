@@ -1,0 +1,1 @@
+"""Random search over integer vectors: LCRS with COMPASS and AHA, and ISC."""

@@ -1,0 +1,1 @@
+"""Ranking and selection: procedures that simulate every alternative of a short list."""
