@@ -4,7 +4,7 @@ import statistics
 import time
 
 from simlib import port
-from simlib.port.exact import solve_exactly
+from simlib.port.methods.milp import solve_exactly
 
 BEST_KNOWN = {"small": 55, "medium": 215, "week": 154}
 

@@ -9,7 +9,7 @@ import numpy as np
 from benchmarks.port_simpy import SimPyPort
 from benchmarks.timing import seconds_each
 from simlib import port
-from simlib.port.queue import BLOCK, mean_queue
+from simlib.port.simulation.queue import BLOCK, mean_queue
 
 
 def against_simpy(name: str) -> None:

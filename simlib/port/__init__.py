@@ -1,17 +1,17 @@
 """Berths for deep-sea vessels and arrival times for feeders, under a limit on the queue."""
 
 from simlib.port.assessment import Assessment, evaluate, sample_services
-from simlib.port.calls import read_calls
 from simlib.port.errors import PortError
-from simlib.port.exact import Layout
 from simlib.port.instances import example, example_file, generate
-from simlib.port.layouts import as_requested, deep_sea_optimum
+from simlib.port.io.calls import read_calls
+from simlib.port.io.plan_file import read_plan
+from simlib.port.methods.layouts import as_requested, deep_sea_optimum
+from simlib.port.methods.milp import Layout
+from simlib.port.methods.three_stage.method import Stages, ThreeStage
+from simlib.port.methods.three_stage.relaxation import repair
 from simlib.port.model import DeepSea, Feeders, Plan, Port
-from simlib.port.plan_file import read_plan
 from simlib.port.planning import solve
-from simlib.port.queue import Scenarios, simulate
-from simlib.port.relaxation import repair
-from simlib.port.three_stage import Stages, ThreeStage
+from simlib.port.simulation.queue import Scenarios, simulate
 
 __all__ = [
     "Assessment",

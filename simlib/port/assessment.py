@@ -12,10 +12,10 @@ from simlib.core import checks
 from simlib.core.files import write_atomically
 from simlib.core.stats import Estimate
 from simlib.engine import streams
-from simlib.port import plan_file
+from simlib.port.io import plan_file
 from simlib.port.model import Plan, Port, checked_plan, checked_port
-from simlib.port.queue import BLOCK, QueueTally
-from simlib.port.scenarios import draw_services
+from simlib.port.simulation.queue import BLOCK, QueueTally
+from simlib.port.simulation.scenarios import draw_services
 
 if TYPE_CHECKING:
     import pandas as pd

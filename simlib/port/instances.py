@@ -7,7 +7,7 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.data import data_file
 from simlib.port import model
-from simlib.port.calls import read_calls
+from simlib.port.io.calls import read_calls
 from simlib.port.model import DeepSea, Feeders, Port
 
 # Berths, horizon and queue limit.

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.core import checks
-from simlib.port.clock import Clock
 from simlib.port.errors import PortError, listing
+from simlib.port.io.dates import Clock
 
 MOST_BERTHS = 500
 MOST_PERIODS = 10_000  # the simulator keeps times in 16 bits

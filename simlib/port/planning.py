@@ -11,10 +11,11 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.progress import progress_bar
 from simlib.engine import streams
-from simlib.port import layouts, three_stage
 from simlib.port.assessment import FRESH_REPLICATIONS, Assessment, checked_replications, evaluate
+from simlib.port.methods import layouts
+from simlib.port.methods.three_stage import method as three_stage
+from simlib.port.methods.three_stage.method import ThreeStage
 from simlib.port.model import Plan, Port, checked_port
-from simlib.port.three_stage import ThreeStage
 
 _THREE_STAGE = {
     "three-stage": ThreeStage(),
@@ -95,7 +96,7 @@ def default_budget(port: Port) -> int:
 def _reanneal(
     port: Port, budget: int | None, seed: int, workers: int, report: Callable[[float], Any]
 ) -> tuple[Plan, int]:
-    from simlib.port.reannealing import Reannealing
+    from simlib.port.methods.annealing.reannealing import Reannealing
 
     rng = np.random.default_rng(streams.seed_sequence(seed, streams.SEARCH))
     search = Reannealing(port, budget or default_budget(port), rng, report)

@@ -12,9 +12,9 @@ from simlib.core import checks
 from simlib.core.space import MOST_VARIABLES
 from simlib.engine import streams
 from simlib.engine.run import Run
-from simlib.port import genetic
+from simlib.port.methods.three_stage import genetic
+from simlib.port.methods.three_stage.relaxation import BATCH, Placing, Relaxation
 from simlib.port.model import Plan, Port, as_vector, checked_port
-from simlib.port.relaxation import BATCH, Placing, Relaxation
 from simlib.solvers.lattice.lcrs import AHA
 from simlib.solvers.lattice.samplers import SAMPLERS
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect

@@ -7,12 +7,12 @@ from hypothesis import strategies as st
 from port_support import deep_sea, every_plan, feeder, overlaps, plain_queue, ports, table
 
 from simlib import port
-from simlib.port import layouts
-from simlib.port.exact import solve_exactly
-from simlib.port.queue import mean_queue
-from simlib.port.reannealing import Reannealing
-from simlib.port.scenarios import draw_services
-from simlib.port.sweep import rules_of, sweep
+from simlib.port.methods import layouts
+from simlib.port.methods.annealing.reannealing import Reannealing
+from simlib.port.methods.annealing.sweep import rules_of, sweep
+from simlib.port.methods.milp import solve_exactly
+from simlib.port.simulation.queue import mean_queue
+from simlib.port.simulation.scenarios import draw_services
 
 QUICK = {"replications": 2000, "seed": 1}
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.port import layouts
+from simlib.port.methods import layouts
 from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
-from simlib.port.queue import mean_queue
-from simlib.port.scenarios import Deck
+from simlib.port.simulation.queue import mean_queue
+from simlib.port.simulation.scenarios import Deck
 from simlib.spaces.integers import Integers
 
 # A largest mean is no mean of single replications, so one observation is a batch of them.
@@ -54,7 +54,7 @@ class Relaxation:
 
     def decoded(self, genes: np.ndarray, nearest: bool) -> Plan | None:
         """The plan for a permutation, or None if the deep-sea vessels do not fit in that order."""
-        from simlib.port.decoding import decode
+        from simlib.port.methods.three_stage.decoding import decode
 
         port, plan = self.port, self.requested.copy()
         fits = decode(genes, port.deep_sea, port.feeders, port.berths, port.horizon, nearest, plan)
@@ -79,7 +79,7 @@ def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
 
 
 def _repaired(port: Port, plan: Plan, to: Placing) -> Plan | None:
-    from simlib.port.decoding import separate
+    from simlib.port.methods.three_stage.decoding import separate
 
     return (
         plan if separate(port.deep_sea, port.berths, port.horizon, to == "nearest", plan) else None

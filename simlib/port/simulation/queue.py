@@ -34,7 +34,7 @@ def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
 
     Two plans that are given the same rows are compared on common random numbers.
     """
-    from simlib.port.queue_kernel import NEVER, berths_taken
+    from simlib.port.simulation.queue_kernel import NEVER, berths_taken
 
     plan, times = checked_plan(checked_port(port), plan), np.atleast_2d(np.asarray(services))
     is_whole = times.dtype.kind in "iuf" and ((times >= 1) & (times % 1 == 0)).all()
@@ -95,7 +95,7 @@ class QueueTally:
 def _run(
     port: Port, plan: Plan, service: np.ndarray, until: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    from simlib.port import queue_kernel as kernel
+    from simlib.port.simulation import queue_kernel as kernel
 
     queue, free = np.zeros(port.horizon), np.zeros(port.horizon)
     quay = kernel.empty_quay(port.berths, *service.shape)
@@ -107,6 +107,6 @@ def _run(
 
 
 def _queues(port: Port, plan: Plan, berthed: np.ndarray) -> np.ndarray:
-    from simlib.port.queue_kernel import queue_lengths
+    from simlib.port.simulation.queue_kernel import queue_lengths
 
     return queue_lengths(plan.arrival, berthed, port.horizon)

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from simlib.port.errors import PortError
-from simlib.port.exact import Layout, solve_exactly
+from simlib.port.methods.milp import Layout, solve_exactly
 from simlib.port.model import Feeders, Plan, Port, checked_port
 
 SOLVER_SECONDS = 60
@@ -55,7 +55,7 @@ def deep_sea_optimum(port: Port) -> Layout:
 
 def annealed_layout(port: Port, start: Plan, rng: np.random.Generator) -> Plan:
     """`start`, with the deep-sea vessels as punctual as a short annealing can make them."""
-    from simlib.port.sweep import rules_of, sweep
+    from simlib.port.methods.annealing.sweep import rules_of, sweep
 
     deep = port.deep_sea
     if not deep.cost @ port.lateness(start):

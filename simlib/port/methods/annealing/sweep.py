@@ -9,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.core.jit import Array, compiled
+from simlib.port.methods.annealing.moves import move_deep_sea, move_feeder
 from simlib.port.model import DeepSea, Feeders, Plan, Port
-from simlib.port.moves import move_deep_sea, move_feeder
-from simlib.port.queue_kernel import Quay, empty_quay, room_ahead, run_periods
+from simlib.port.simulation.queue_kernel import Quay, empty_quay, room_ahead, run_periods
 
 # A crowded port remembers for long. With a third of this, a search just pushes its queue ahead.
 STAYS_AHEAD = 12

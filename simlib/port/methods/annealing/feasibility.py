@@ -7,8 +7,8 @@ import numpy as np
 
 from simlib.port.assessment import FRESH_REPLICATIONS
 from simlib.port.model import Plan, Port
-from simlib.port.queue import BLOCK, QueueTally
-from simlib.port.scenarios import Deck, is_certain
+from simlib.port.simulation.queue import BLOCK, QueueTally
+from simlib.port.simulation.scenarios import Deck, is_certain
 
 _STANDARD_ERRORS = 2.75
 _MOST_BLOCKS = 256

@@ -13,10 +13,10 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simlib.port.cells import CellFault, Row, keyword, shown, text
 from simlib.port.errors import PortError, listing
+from simlib.port.io.cells import CellFault, Row, keyword, shown, text
+from simlib.port.io.sheets import Sheet, read_sheets
 from simlib.port.model import MOST_VESSELS, too_many_vessels
-from simlib.port.sheets import Sheet, read_sheets
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from scipy import stats
 from support import Z
 
 from simlib import port
-from simlib.port.queue import mean_queue
-from simlib.port.scenarios import Deck
+from simlib.port.simulation.queue import mean_queue
+from simlib.port.simulation.scenarios import Deck
 
 
 def test_the_worked_example():

@@ -9,10 +9,10 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.port import model
-from simlib.port.cells import CellFault, Row, keyword, shown, text
+from simlib.port.io.cells import CellFault, Row, keyword, shown, text
+from simlib.port.io.table import Source, Table
+from simlib.port.io.times import Times, checked_period
 from simlib.port.model import DeepSea, Feeders, Port
-from simlib.port.table import Source, Table
-from simlib.port.times import Times, checked_period
 
 COLUMNS = (
     *("vessel", "kind", "arrival", "earliest", "latest"),

@@ -5,11 +5,11 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simlib.port import clock
-from simlib.port.cells import CellFault, shown, text
-from simlib.port.clock import Clock
 from simlib.port.errors import PortError
-from simlib.port.table import Table
+from simlib.port.io import dates as clock
+from simlib.port.io.cells import CellFault, shown, text
+from simlib.port.io.dates import Clock
+from simlib.port.io.table import Table
 
 Rounding = Callable[[float], int]
 

@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from simlib.port import layouts
-from simlib.port.annealer import SCENARIOS, Annealer, Stretch
-from simlib.port.exact import solve_exactly
+from simlib.port.methods import layouts
+from simlib.port.methods.annealing.annealer import SCENARIOS, Annealer, Stretch
+from simlib.port.methods.annealing.feasibility import Ruling
+from simlib.port.methods.milp import solve_exactly
 from simlib.port.model import Plan, Port
-from simlib.port.referee import Ruling
-from simlib.port.scenarios import is_certain
+from simlib.port.simulation.scenarios import is_certain
 
 _HEATS_SHARE, _FINAL_SHARE = 0.4, 0.2
 _SWEEPS_A_HEAT, _SWEEPS_A_STRETCH = 30, 30

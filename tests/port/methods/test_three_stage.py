@@ -5,8 +5,8 @@ from hypothesis import strategies as st
 from port_support import deep_sea, feeder, overlaps, ports, random_plan, table
 
 from simlib import port
-from simlib.port.genetic import order_crossover
-from simlib.port.relaxation import Relaxation
+from simlib.port.methods.three_stage.genetic import order_crossover
+from simlib.port.methods.three_stage.relaxation import Relaxation
 
 
 def relaxed(quay):

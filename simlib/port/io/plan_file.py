@@ -5,10 +5,10 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from simlib.port.cells import Row, text
+from simlib.port.io.cells import Row, text
+from simlib.port.io.table import Source, Table
+from simlib.port.io.times import Times
 from simlib.port.model import Plan, Port, checked_port
-from simlib.port.table import Source, Table
-from simlib.port.times import Times
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from simlib.port.methods.annealing.feasibility import Referee, Ruling
+from simlib.port.methods.annealing.sweep import STAYS_AHEAD, rules_of, sweep
 from simlib.port.model import Plan, Port, as_vector
-from simlib.port.queue import BLOCK, mean_queue
-from simlib.port.referee import Referee, Ruling
-from simlib.port.scenarios import Deck, is_certain
-from simlib.port.sweep import STAYS_AHEAD, rules_of, sweep
+from simlib.port.simulation.queue import BLOCK, mean_queue
+from simlib.port.simulation.scenarios import Deck, is_certain
 
 SCENARIOS = 128
 # From hot to cold, in units of what it costs to move a typical feeder a little.

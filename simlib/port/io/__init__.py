@@ -1,0 +1,1 @@
+"""Reading tables of calls and plans from CSV, xlsx or a DataFrame, and writing plans."""

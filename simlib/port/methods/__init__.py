@@ -1,0 +1,1 @@
+"""Ways to make a plan. `simlib.port.solve` chooses among them by name."""

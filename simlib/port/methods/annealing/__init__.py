@@ -1,0 +1,1 @@
+"""The default method: simulated annealing under a rising penalty on the queue."""

@@ -1,0 +1,1 @@
+"""The three-stage method of Jia, Li and Xu (2020), and its parts."""

@@ -1,0 +1,1 @@
+"""Simulating the feeders' queue under a plan."""
