@@ -1,8 +1,8 @@
 """What the lessons use besides the library: tables of claims, rival methods, stored runs."""
 
+from simlib.course.baselines import ResponseSurface, StochasticApproximation
+from simlib.course.benchmark_results import standings, stored_runs
 from simlib.course.claims import Claim, is_negative, is_positive, report_claims, same_proportion
-from simlib.course.league import standings, stored_runs
-from simlib.course.rivals import ResponseSurface, StochasticApproximation
 from simlib.solvers.lattice.samplers import mix_d, revised_mix_d
 
 __all__ = [

@@ -6,7 +6,7 @@ import pytest
 from scipy import stats
 
 from simlib import Integers, PerturbationAnnealing, Problem, Recorded, SimulationError, solve, steps
-from simlib.course.rivals import ResponseSurface, StochasticApproximation
+from simlib.course.baselines import ResponseSurface, StochasticApproximation
 from simlib.problems import shared_servers
 
 
