@@ -4,14 +4,15 @@ import importlib
 from types import ModuleType
 
 from simlib import port, problems
+from simlib.core import region as _region  # noqa: F401 (a released path)
 from simlib.core.errors import SimulationError
 from simlib.core.problem import Problem, Recorded
 from simlib.core.result import Result, Step
 from simlib.core.solver import Search, Simulate, Solver
-from simlib.core.space import Choices, Reals
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps
+from simlib.solvers import estimation as _estimation  # noqa: F401 (likewise)
 from simlib.solvers.annealing.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing.confidence import ConfidenceAnnealing
 from simlib.solvers.annealing.constant_temperature import ConstantTemperatureAnnealing
@@ -28,7 +29,7 @@ from simlib.solvers.selection.kn import KN
 from simlib.solvers.selection.ocba import OCBA
 from simlib.solvers.selection.rinott import Rinott
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
-from simlib.spaces.integers import Integers
+from simlib.spaces import Choices, Integers, Reals
 from simlib.studies.comparison import compare
 from simlib.studies.study import Study
 

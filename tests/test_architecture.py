@@ -2,27 +2,64 @@ import ast
 import re
 import subprocess
 import sys
+from collections import Counter
 
 import pytest
 from support import LESSONS, ROOT
 
 from tools import public
 
-LAYERS = [{"core"}, {"solvers", "problems"}, {"experiments", "port"}, {"course", "viz"}, {"cli"}]
-HEIGHT = {part: height for height, parts in enumerate(LAYERS) for part in parts}
+PACKAGE = ROOT / "simlib"
+# Lowest first. A part may import from itself and from the parts before it, as may a port's part.
+PARTS = "core spaces problems solvers engine port studies viz course cli"
+PORT_PARTS = "errors model io simulation instances assessment methods planning"
+# These only keep a released path working.
+ALIASES = {"simlib.core.region", "simlib.solvers.estimation"}
 
 
-@pytest.mark.parametrize("part", sorted(HEIGHT))
-def test_imports_point_one_way(part):
-    files = list(ROOT.glob(f"simlib/{part}/**/*.py"))
-    imported = {
-        node.module.split(".")[1]
-        for file in files
-        for node in ast.walk(ast.parse(file.read_text(encoding="utf-8")))
-        if isinstance(node, ast.ImportFrom) and node.module.startswith("simlib.")
-    }
-    assert files
-    assert {other for other in imported - {part} if HEIGHT[other] >= HEIGHT[part]} == set()
+def imports(file):
+    """Every dotted name that the file imports, at the top or inside a function."""
+    found = set()
+    for node in ast.walk(ast.parse(file.read_text(encoding="utf-8"))):
+        if isinstance(node, ast.Import):
+            found |= {alias.name for alias in node.names}
+        elif isinstance(node, ast.ImportFrom):
+            assert not node.level, f"{file} has a relative import"
+            found |= {node.module, *(f"{node.module}.{alias.name}" for alias in node.names)}
+    return found
+
+
+def modules_in(package):
+    folder = ROOT.joinpath(*package.split("."))
+    return {".".join(f.relative_to(ROOT).with_suffix("").parts): f for f in folder.rglob("*.py")}
+
+
+@pytest.mark.parametrize(("package", "order"), [("simlib", PARTS), ("simlib.port", PORT_PARTS)])
+def test_imports_point_one_way(package, order):
+    def part_of(name):
+        return name.removeprefix(f"{package}.").split(".")[0]
+
+    order, modules = order.split(), modules_in(package)
+    inner = {name for name in modules if not part_of(name).startswith("__")} - ALIASES
+    assert set(map(part_of, inner)) == set(order)
+    upward = [
+        (name, other)
+        for name in inner
+        for other in imports(modules[name])
+        if other.startswith(f"{package}.")
+        and part_of(other) not in order[: order.index(part_of(name)) + 1]
+    ]
+    assert upward == []
+
+
+def test_the_package_itself_does_not_use_the_released_aliases():
+    users = [name for name, file in modules_in("simlib").items() if imports(file) & ALIASES]
+    assert users == ["simlib.__init__"]
+
+
+def test_no_folder_has_more_than_a_dozen_modules():
+    sizes = Counter(file.parent for file in PACKAGE.rglob("*.py") if file.name != "__init__.py")
+    assert {folder: size for folder, size in sizes.items() if size > 12} == {}
 
 
 def test_the_public_surface_is_the_listed_one():

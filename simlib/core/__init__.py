@@ -1,1 +1,1 @@
-"""Problems, spaces, the run loop, results and statistics. Imports nothing above itself."""
+"""What every other part is written in terms of: problem, solver, result and statistics."""

@@ -1,8 +1,14 @@
-"""Writing a file so that nobody ever sees half of it."""
+"""Finding the data that come with the package, and writing a file whole or not at all."""
 
 import os
 import secrets
 from pathlib import Path
+
+
+def data_file(name: str) -> Path:
+    """A file of the data folder, which is inside an installed package or beside a checkout's."""
+    package = Path(__file__).parents[1]
+    return (package if (package / "data").is_dir() else package.parent) / "data" / name
 
 
 def write_atomically(path: Path, content: bytes) -> None:

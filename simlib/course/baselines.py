@@ -12,7 +12,7 @@ import numpy as np
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
 from simlib.solvers.selection.base import simulate_and_pool
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 
 class _Rival(Solver):

@@ -2,7 +2,7 @@
 
 from typing import TYPE_CHECKING
 
-from simlib.core.data import data_file
+from simlib.core.files import data_file
 
 if TYPE_CHECKING:
     import pandas as pd

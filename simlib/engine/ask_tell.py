@@ -10,11 +10,11 @@ from simlib.core.errors import as_observation
 from simlib.core.problem import Problem
 from simlib.core.result import Result
 from simlib.core.solver import Solver
-from simlib.core.space import Space
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import Handling, Piecework
 from simlib.engine.report import result_kept_on_failure, result_of
 from simlib.engine.setup import prepare
+from simlib.spaces import Space
 
 
 class Trial(NamedTuple):

@@ -10,12 +10,12 @@ from typing import NamedTuple
 from simlib.core.errors import FAILED, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.solver import counts_of
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.checkpoint import Checkpoint
 from simlib.engine.evaluator import Sampler
 from simlib.engine.workers import VECTOR_SIZE, Answer, Row, Worker, check_portable, run_share
+from simlib.spaces import Point
 
 # Below this much work, handing a request to other processes takes longer than doing it.
 _SECONDS_WORTH_SHARING = 0.015

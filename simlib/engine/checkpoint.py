@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 FORMAT, VERSION = "simlib checkpoint", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()

@@ -13,9 +13,9 @@ from simlib.core.errors import (
 )
 from simlib.core.problem import Problem, Recorded
 from simlib.core.solver import Rebuilt
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine.streams import Streams
+from simlib.spaces import Point
 
 
 class Sampler:

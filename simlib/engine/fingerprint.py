@@ -8,10 +8,20 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from simlib.core.space import Box, Choices, Space
-from simlib.spaces.integers import Integers
+from simlib.spaces import Box, Choices, Integers, Space
 
 _PLAIN = (bool, int, float, str, type(None))
+
+# An object's hash includes the module of its class. Stored checkpoints have these older names.
+_MODULES_IN_FORMAT_1 = [
+    (rb"spaces\.(box|choices)", b"core.spaces"),
+    (rb"spaces\.integers", b"core.integers"),
+    (rb"solvers\.annealing\.cumulative_means", b"solvers.annealing"),
+    (rb"solvers\.lattice\.local_optimality", b"solvers.local_test"),
+    (rb"solvers\.(annealing|selection|lattice)\.", b"solvers."),
+    (rb"port\.methods\.three_stage\.method", b"port.three_stage"),
+    (rb"port\.model(?=\nClock)", b"port.clock"),
+]
 
 
 def text_of(value: Any) -> str:
@@ -87,12 +97,21 @@ def _is_a_librarys(value: Any) -> bool:
 def _content(value: Any) -> str:
     if isinstance(value, _PLAIN):
         return text_of(value)
-    import joblib
+    from joblib.hashing import NumpyHasher
 
+    hasher = NumpyHasher()
+    hasher.write = lambda piece, write=hasher.write: write(_as_in_format_1(piece))
     try:
-        return str(joblib.hash(value))
+        return str(hasher.hash(value))
     except Exception:  # whatever cannot be pickled
         return text_of(value)
+
+
+def _as_in_format_1(piece: bytes) -> bytes:
+    """A piece of a pickle. One that names a class of ours, after the code "c", is translated."""
+    for present, stored in _MODULES_IN_FORMAT_1 if piece[:8] == b"csimlib." else ():
+        piece = re.sub(present, stored, piece)
+    return piece
 
 
 def _digest(parts: Any) -> str:

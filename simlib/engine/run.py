@@ -12,12 +12,12 @@ from simlib.core.errors import USABLE, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.result import Step
 from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver, cost_of, counts_of
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import Handling, Piecework, new_sampler
 from simlib.engine.evaluator import Sampler
 from simlib.engine.threads import on_one_thread
+from simlib.spaces import Point
 
 _POINT_DETAILS = ("current", "candidate", "phase_best")
 

@@ -9,9 +9,9 @@ import numpy as np
 
 from simlib.core.errors import FailureInWorker, SimulationError, as_observation, failure_at
 from simlib.core.problem import Problem
-from simlib.core.space import Box, Point
 from simlib.engine.evaluator import Sampler
 from simlib.engine.streams import Streams
+from simlib.spaces import Box, Point
 
 # A vectorized simulator gets this many points a call. It is fixed, so that workers change nothing.
 VECTOR_SIZE = 256

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.data import data_file
+from simlib.core.files import data_file
 from simlib.port import model
 from simlib.port.io.calls import read_calls
 from simlib.port.model import DeepSea, Feeders, Port

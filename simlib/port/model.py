@@ -1,5 +1,6 @@
 """A port with its calls, a plan for them, and the rules that need no simulation."""
 
+import datetime as dt
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
@@ -7,7 +8,6 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.port.errors import PortError, listing
-from simlib.port.io.dates import Clock
 
 MOST_BERTHS = 500
 MOST_PERIODS = 10_000  # the simulator keeps times in 16 bits
@@ -16,6 +16,21 @@ MOST_VESSELS = 10_000
 
 def too_many_vessels(source: str) -> PortError:
     return PortError(f"{source} has more than the limit of {MOST_VESSELS:,} vessels")
+
+
+class Clock(NamedTuple):
+    """Period t begins at `origin + t * period`. `day_first` is None if nothing settled it."""
+
+    origin: dt.datetime
+    period: dt.timedelta
+    day_first: bool | None = None
+
+    def periods(self, moment: dt.datetime) -> float:
+        return (moment - self.origin) / self.period
+
+    def text(self, period: int) -> str:
+        moment = self.origin + int(period) * self.period
+        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
 class DeepSea(NamedTuple):

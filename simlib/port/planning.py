@@ -13,8 +13,7 @@ from simlib.core.progress import progress_bar
 from simlib.engine import streams
 from simlib.port.assessment import FRESH_REPLICATIONS, Assessment, checked_replications, evaluate
 from simlib.port.methods import layouts
-from simlib.port.methods.three_stage import method as three_stage
-from simlib.port.methods.three_stage.method import ThreeStage
+from simlib.port.methods.three_stage.method import DEFAULT_BUDGET, ThreeStage
 from simlib.port.model import Plan, Port, checked_port
 
 _THREE_STAGE = {
@@ -76,7 +75,7 @@ def solve(
                 advance(int(100 * share))
 
             if isinstance(method, ThreeStage):
-                stages = method._run(port, budget or three_stage.DEFAULT_BUDGET, seed, report)
+                stages = method._run(port, budget or DEFAULT_BUDGET, seed, report)
                 plan, effort = stages.plan, stages.effort
             else:
                 planned = port.varied(uncertainty=0) if method == "means" else port

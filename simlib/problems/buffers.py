@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.core.problem import Problem, Recorded
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 
 class Path(NamedTuple):

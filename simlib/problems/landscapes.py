@@ -8,7 +8,7 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 
 @lru_cache(maxsize=256)

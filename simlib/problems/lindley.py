@@ -3,7 +3,7 @@
 import numpy as np
 
 from simlib.core.problem import Problem
-from simlib.core.space import Choices
+from simlib.spaces import Choices
 
 _CUSTOMERS = 20
 _RATES = [1.25 + 0.25 * step for step in range(12)]

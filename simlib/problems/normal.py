@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.space import MOST_LISTED, Choices
+from simlib.core.space import MOST_LISTED
+from simlib.spaces import Choices
 
 
 @dataclass(frozen=True)

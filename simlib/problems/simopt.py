@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simlib.core.problem import Problem
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 
 def from_simopt(

@@ -7,7 +7,7 @@ import numpy as np
 from scipy import special
 
 from simlib.core.problem import Problem
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 _MEAN_DEMAND = 25
 _ORDER, _UNIT, _HOLDING, _BACKLOG = 32, 3, 1, 5

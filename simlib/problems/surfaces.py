@@ -8,7 +8,7 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.space import Reals
+from simlib.spaces import Reals
 
 
 @dataclass(frozen=True)

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 
 from simlib.core.problem import Problem
-from simlib.core.space import Box, Reals
 from simlib.problems.flow import flow_line
 from simlib.problems.landscapes import high_dimensional, multimodal, singular
 from simlib.problems.stock import inventory
 from simlib.problems.surfaces import rosenbrock
-from simlib.spaces.integers import Integers
+from simlib.spaces import Box, Integers, Reals
 
 Noise = Callable[[Any, np.random.Generator], float]
 

@@ -1,1 +1,1 @@
-"""One file for each method, and the parts that methods share."""
+"""A folder for each family of methods, and beside them the parts that families share."""

@@ -5,7 +5,7 @@ from collections.abc import Generator
 from typing import Any
 
 from simlib.core.solver import Requests, Search, Simulate, Solver, cost_of
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 
 def new_phase(search: Search, allowance: float, x0: Point | None = None) -> Search:

@@ -11,8 +11,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simlib.core import checks
-from simlib.core.space import MOST_LISTED, Box, Point
+from simlib.core.space import MOST_LISTED, Point
 from simlib.spaces import lattice
+from simlib.spaces.box import Box
 from simlib.spaces.region import Region
 
 # Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.

@@ -8,7 +8,6 @@ import numpy as np
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Solver
-from simlib.core.space import Choices, Reals
 from simlib.problems.normal import NormalSystems
 from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing.cooling import temperatures
@@ -16,6 +15,7 @@ from simlib.solvers.annealing.cumulative_means import Annealing
 from simlib.solvers.annealing.hypothesis_test import HypothesisTestAnnealing
 from simlib.solvers.selection.kn import KN, h_squared
 from simlib.solvers.selection.ocba import OCBA, SMALLEST_DISTANCE
+from simlib.spaces import Choices, Reals
 from simlib.studies.outcome import Outcome
 
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.

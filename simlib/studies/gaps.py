@@ -6,10 +6,10 @@ from typing import Any
 
 from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import Handling, new_sampler
+from simlib.spaces import Point
 from simlib.studies.outcome import Outcome
 
 

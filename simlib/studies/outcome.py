@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 
 class Outcome(NamedTuple):

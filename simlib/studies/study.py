@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from simlib.core import checks
 from simlib.core.result import frame
-from simlib.core.space import Point
 from simlib.core.stats import Estimate, mean_interval, proportion_interval
+from simlib.spaces import Point
 from simlib.studies import study_file
 from simlib.studies.gaps import Gaps, KnownGaps
 from simlib.studies.outcome import Outcome

@@ -10,8 +10,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core.files import write_atomically
-from simlib.core.space import NamedVector
 from simlib.engine.fingerprint import text_of
+from simlib.spaces import NamedVector
 from simlib.studies.gaps import Gaps, KnownGaps
 from simlib.studies.outcome import Outcome
 

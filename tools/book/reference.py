@@ -19,10 +19,7 @@ def _page(module: str) -> str:
     parts = [f"{module}\n{'=' * len(module)}", f".. automodule:: {module}"]
     parts += [_entry(name, thing) for name, thing in public.exported(module).items()]
     if handed_out := public.handed_out(module):
-        parts += [
-            "Types that you receive\n" + "-" * 22,
-            "Their contents stay; their homes may move.",
-        ]
+        parts.append("Types that you receive\n" + "-" * 22)
         parts += [_entry(path, kind) for path, kind in handed_out.items()]
     return "\n\n".join(parts) + "\n"
 

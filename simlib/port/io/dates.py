@@ -1,9 +1,8 @@
-"""Dates and times, and the periods that they fall in."""
+"""Reading dates, times and durations as people write them."""
 
 import datetime as dt
 import re
 import unicodedata
-from typing import NamedTuple
 
 from dateutil import parser
 
@@ -14,21 +13,6 @@ _DAY_AND_MONTH = re.compile(
 )
 _DOTTED_TIME = re.compile(r"(?<= )(\d{1,2})[.:](\d\d)(?:\.(\d\d))? ?(?:h|Uhr)?$")
 _YEAR_FIRST = re.compile(r"(\d{4})[./年-] ?(\d{1,2})[./月-] ?(\d{1,2})[日.]?")
-
-
-class Clock(NamedTuple):
-    """Period t begins at `origin + t * period`. `day_first` is None if nothing settled it."""
-
-    origin: dt.datetime
-    period: dt.timedelta
-    day_first: bool | None = None
-
-    def periods(self, moment: dt.datetime) -> float:
-        return (moment - self.origin) / self.period
-
-    def text(self, period: int) -> str:
-        moment = self.origin + int(period) * self.period
-        return moment.isoformat(" ", "seconds" if moment.second else "minutes")
 
 
 def duration(words: str) -> dt.timedelta | None:

@@ -6,10 +6,10 @@ from collections.abc import Callable, Sequence
 from typing import Any
 
 from simlib.port.errors import PortError
-from simlib.port.io import dates as clock
+from simlib.port.io import dates
 from simlib.port.io.cells import CellFault, shown, text
-from simlib.port.io.dates import Clock
 from simlib.port.io.table import Table
+from simlib.port.model import Clock
 
 Rounding = Callable[[float], int]
 
@@ -40,7 +40,7 @@ class Times:
         ]
         if day_first is None and period is not None:
             day_first = _settled_order(table, [*cells, ("--start", origin)])
-        moments = {where: clock.moment(cell, day_first) for where, cell in cells}
+        moments = {where: dates.moment(cell, day_first) for where, cell in cells}
         dated = {where: moment for where, moment in moments.items() if moment is not None}
         self._dates_only = bool(dated) and not numbers_allowed
         self.clock: Clock | None = None
@@ -53,7 +53,7 @@ class Times:
             if origin is not None:
                 raise PortError("--start needs --period, as in --period 1h")
         elif origin is not None:
-            start = clock.moment(origin, day_first)
+            start = dates.moment(origin, day_first)
             if start is None:
                 raise PortError(f"--start must be like '2026-03-02 06:00', not {shown(origin)}")
             if start.tzinfo is None and (zoned := [it for it in dated.values() if it.tzinfo]):
@@ -69,7 +69,7 @@ class Times:
         """The period of a cell. A time between two is rounded, by `rounding`."""
         if self.clock is None:
             return self._table.whole(cell)
-        moment = clock.moment(cell, self.clock.day_first)
+        moment = dates.moment(cell, self.clock.day_first)
         if moment is None and self._dates_only:
             raise CellFault(
                 f"{shown(cell)} is not a date and time like 2026-03-02 14:00, as other times are"
@@ -84,7 +84,7 @@ class Times:
         """A number of periods, or a duration such as 7:30 or 90 min."""
         if isinstance(cell, dt.time):
             cell = cell.isoformat("seconds")
-        span = cell if isinstance(cell, dt.timedelta) else clock.duration(text(cell)[:100])
+        span = cell if isinstance(cell, dt.timedelta) else dates.duration(text(cell)[:100])
         if span is None:
             return self._table.number(cell)
         if self._period is None:
@@ -116,7 +116,7 @@ class Times:
 def checked_period(period: str | dt.timedelta | None) -> dt.timedelta | None:
     if period is None:
         return None
-    span = period if isinstance(period, dt.timedelta) else clock.duration(str(period)[:100])
+    span = period if isinstance(period, dt.timedelta) else dates.duration(str(period)[:100])
     if span is None or not dt.timedelta(seconds=1) <= span <= dt.timedelta(days=7):
         raise PortError(f"period must be like 1h or 30min, and at most a week, not {period!r}")
     return span
@@ -127,7 +127,7 @@ def _settled_order(table: Table, cells: Sequence[tuple[str, Any]]) -> bool | Non
     pairs = [
         (where, cell, pair)
         for where, cell in cells
-        if isinstance(cell, str) and (pair := clock.day_and_month(text(cell)))
+        if isinstance(cell, str) and (pair := dates.day_and_month(text(cell)))
     ]
     for _, _, (one, other) in pairs:
         if max(one, other) > 12:

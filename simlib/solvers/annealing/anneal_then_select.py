@@ -7,11 +7,11 @@ from dataclasses import dataclass
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Solver
-from simlib.core.space import Point
 from simlib.solvers.annealing.cumulative_means import Annealing
 from simlib.solvers.phases import new_phase, run_phase, select_among
 from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn import KN
+from simlib.spaces import Point
 
 _DEFAULT_SEARCH_BUDGET = 5000
 

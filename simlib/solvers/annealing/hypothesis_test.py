@@ -12,11 +12,11 @@ from scipy import special
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.core.space import Point, Reals, Space
 from simlib.core.stats import Tally, t_quantile
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
 from simlib.solvers.random_search import RandomSearch
+from simlib.spaces import Point, Reals, Space
 
 _TESTS = ("pooled", "large_sample", "known_variance", None)
 

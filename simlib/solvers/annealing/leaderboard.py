@@ -3,7 +3,7 @@
 import heapq
 from typing import Any
 
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 
 class Leaderboard:

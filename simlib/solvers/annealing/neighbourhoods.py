@@ -8,8 +8,7 @@ from typing import Any
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.space import Choices, Point, Space
-from simlib.spaces.integers import Integers
+from simlib.spaces import Choices, Integers, Point, Space
 
 NeighbourRule = str | Callable[[Any], Iterable[Any]]
 

@@ -5,10 +5,10 @@ from collections.abc import Generator
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Search, Simulate, Solver
-from simlib.core.space import Point, Reals
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.leaderboard import Leaderboard
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule
+from simlib.spaces import Point, Reals
 
 
 class DiscreteSearch(Solver):

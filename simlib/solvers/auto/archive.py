@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.core.errors import USABLE
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 
 class Evidence(NamedTuple):

@@ -8,12 +8,12 @@ import numpy as np
 
 from simlib.core.errors import USABLE
 from simlib.core.solver import LARGEST_BATCH, Search, Simulate
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.solvers.auto import model
 from simlib.solvers.auto.archive import Evidence
 from simlib.solvers.auto.distribution import Cloud
 from simlib.solvers.auto.domain import Domain
+from simlib.spaces import Point
 
 Steps = Generator[Simulate, Any, None]
 

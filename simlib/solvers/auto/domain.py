@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from simlib.core.space import Box, Point
-from simlib.spaces.integers import ENDLESS, Integers
+from simlib.spaces import Box, Integers, Point
+from simlib.spaces.integers import ENDLESS
 
 _UNBOUNDED_WIDTH = 40
 _PROJECTIONS = 30

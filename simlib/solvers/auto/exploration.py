@@ -7,10 +7,10 @@ import numpy as np
 
 from simlib.core.errors import USABLE
 from simlib.core.solver import Search, Simulate
-from simlib.core.space import Point
 from simlib.core.stats import Tally
 from simlib.solvers.auto.archive import Evidence
 from simlib.solvers.auto.domain import Domain
+from simlib.spaces import Point
 
 _BATCH = 200
 

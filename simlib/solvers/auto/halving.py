@@ -6,8 +6,8 @@ from typing import Any
 
 from simlib.core.errors import USABLE
 from simlib.core.solver import LARGEST_BATCH, Search, Simulate
-from simlib.core.space import Point
 from simlib.solvers.selection.base import simulate_and_pool
+from simlib.spaces import Point
 
 _DOUBT = 1.5  # standard errors by which a favourite must be beaten
 

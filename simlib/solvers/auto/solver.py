@@ -10,16 +10,15 @@ import numpy as np
 from simlib.core.errors import USABLE
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import MOST_VARIABLES, Box, Point
-from simlib.solvers.auto import exploration as survey
-from simlib.solvers.auto import model
+from simlib.core.space import MOST_VARIABLES
+from simlib.solvers.auto import exploration, model
 from simlib.solvers.auto.archive import Evidence
 from simlib.solvers.auto.descent import Descent, Steps
 from simlib.solvers.auto.distribution import Cloud
 from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.halving import observe_evenly, play_off
 from simlib.solvers.selection.ocba import OCBA
-from simlib.spaces.integers import Integers
+from simlib.spaces import Box, Integers, Point
 
 _MOST_RESTARTS = 6
 
@@ -86,12 +85,14 @@ class _Campaign:
             return (yield from play_off(search, [self._start]))
         share = 0.22 if size <= 3 else 0.06
         count = max(min(int(share * self._budget), 2000), min(self._budget // 2, 12), 2)
-        seen = yield from survey.survey(search, domain, self._start, count)
+        seen = yield from exploration.survey(search, domain, self._start, count)
         worked = seen.rows(slice(0)).then(seen, count)
         unexplained = self._unexplained(worked)
         for_valleys = 0.55 * self._left * unexplained * min(1, 3 / size) ** 2
         most = int(min(max(4, for_valleys / (20 * size)), 24, self._left / 40))
-        leaders = (yield from survey.valleys(search, domain, seen, most)) if unexplained else []
+        leaders = (
+            (yield from exploration.valleys(search, domain, seen, most)) if unexplained else []
+        )
         rugged = len(leaders) > 1
         search.notes.append(
             f"surveyed {count:,} points, and saw {'several valleys' if rugged else 'one valley'}"

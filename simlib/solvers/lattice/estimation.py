@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 
 class Known(NamedTuple):

@@ -7,12 +7,12 @@ from typing import ClassVar
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
-from simlib.core.space import Point
 from simlib.solvers.lattice.lcrs import LCRS, Compass
 from simlib.solvers.lattice.niching import NichingGA
 from simlib.solvers.phases import new_phase, run_phase, select_among
 from simlib.solvers.selection.ocba import OCBA
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
+from simlib.spaces import Point
 
 _SMALLEST_BUDGET = 100
 _FINALISTS_A_NICHE = 3

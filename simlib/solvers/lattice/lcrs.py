@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import MOST_VARIABLES, Point
+from simlib.core.space import MOST_VARIABLES
 from simlib.solvers.lattice.estimation import ESTIMATION_SETS, EstimationRule
 from simlib.solvers.lattice.local_optimality import challenge
 from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
@@ -15,8 +15,7 @@ from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.lattice.visited import Ground
 from simlib.solvers.schedules import Replications, replications_at
 from simlib.solvers.selection.base import simulate_and_pool
-from simlib.spaces.integers import Integers
-from simlib.spaces.region import Region
+from simlib.spaces import Integers, Point, Region
 
 _MOST_IDLE_ITERATIONS = 60
 _LARGEST_K = 2**53

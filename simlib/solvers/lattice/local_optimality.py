@@ -8,10 +8,9 @@ import numpy as np
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
-from simlib.core.space import Point
 from simlib.solvers.selection.base import IndifferenceZone, simulate_and_pool
 from simlib.solvers.selection.kn import h_squared
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers, Point
 
 
 @dataclass(frozen=True, kw_only=True)

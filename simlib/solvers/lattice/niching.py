@@ -6,9 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core.solver import Requests, Search, Solver
-from simlib.core.space import Point
 from simlib.solvers.selection.base import simulate_and_pool
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers, Point
 
 
 @dataclass(frozen=True)

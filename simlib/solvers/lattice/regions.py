@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.space import Point
-from simlib.spaces.region import Region
+from simlib.spaces import Point, Region
 
 HalfSpaces = Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
 

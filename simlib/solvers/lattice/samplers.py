@@ -7,8 +7,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simlib.core.space import Point
-from simlib.spaces.region import Region
+from simlib.spaces import Point, Region
 
 RegionSampler = Callable[[Region, int, np.random.Generator], list[Point]]
 

@@ -5,11 +5,10 @@ from functools import lru_cache
 
 import numpy as np
 
-from simlib.core.space import Point
 from simlib.solvers.lattice.estimation import Known
 from simlib.solvers.lattice.regions import REGIONS, HalfSpaces, UsersRegion
-from simlib.spaces.integers import ENDLESS, Integers
-from simlib.spaces.region import Region
+from simlib.spaces import Integers, Point, Region
+from simlib.spaces.integers import ENDLESS
 
 _FIRST_REACH = 10
 

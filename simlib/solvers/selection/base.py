@@ -8,7 +8,7 @@ from typing import Any
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import Point
+from simlib.spaces import Point
 
 MOST_ALTERNATIVES = 10_000
 

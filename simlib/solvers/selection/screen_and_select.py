@@ -10,7 +10,6 @@ from scipy import special
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
-from simlib.core.space import Point
 from simlib.solvers.selection.base import (
     MOST_ALTERNATIVES,
     IndifferenceZone,
@@ -18,6 +17,7 @@ from simlib.solvers.selection.base import (
     top_up,
 )
 from simlib.solvers.selection.rinott import rinott_constant
+from simlib.spaces import Point
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -11,7 +11,7 @@ from simlib.port.methods import layouts
 from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
 from simlib.port.simulation.queue import mean_queue
 from simlib.port.simulation.scenarios import Deck
-from simlib.spaces.integers import Integers
+from simlib.spaces import Integers
 
 # A largest mean is no mean of single replications, so one observation is a batch of them.
 BATCH = 128

@@ -1,0 +1,63 @@
+"""One of a list of alternatives."""
+
+import itertools
+import reprlib
+from collections.abc import Iterable
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from simlib.core.space import MOST_LISTED, Space, same_value
+
+
+class Choices(Space):
+    """One of a list of alternatives, which may be any objects. `x` is the value itself.
+
+    It is not a copy, so a simulator must not change it.
+    """
+
+    def __init__(self, values: Iterable[Any]) -> None:
+        if isinstance(values, set | frozenset):
+            raise TypeError("values must be in order for a seed to repeat a run: sort the set")
+        if not isinstance(values, Iterable):
+            raise TypeError(f"values must be a list of alternatives, not {values!r}")
+        if hasattr(values, "columns"):
+            raise TypeError('values is a table: pass a column, or table.to_dict("records")')
+        if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind not in "Mm":
+            values = values.tolist()
+        self.values = tuple(itertools.islice(values, MOST_LISTED + 1))
+        if not 1 <= len(self.values) <= MOST_LISTED:
+            raise ValueError(f"values must hold from 1 to {MOST_LISTED:,} alternatives")
+
+    @property
+    def size(self) -> int:
+        return len(self.values)
+
+    def sample(self, rng: np.random.Generator) -> int:
+        return int(rng.random() * len(self.values))
+
+    def value(self, point: int) -> Any:
+        return self.values[point]
+
+    def point(self, x: Any, name: str = "x") -> int:
+        try:
+            return self._positions[x]
+        except (KeyError, TypeError):
+            for position, value in enumerate(self.values):
+                if same_value(value, x):
+                    return position
+        raise ValueError(f"{name} must be one of the choices, not {x!r}")
+
+    def points(self) -> range:
+        return range(len(self.values))
+
+    @cached_property
+    def _positions(self) -> dict[Any, int]:
+        try:
+            return {self.values[position]: position for position in reversed(self.points())}
+        except TypeError:
+            return {}
+
+    def __repr__(self) -> str:
+        return f"Choices({reprlib.repr(list(self.values))})"
