@@ -5,8 +5,8 @@ from collections.abc import Generator
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Search, Simulate, Solver
+from simlib.solvers.annealing.argmin import Leaderboard
 from simlib.solvers.annealing.cooling import accepts
-from simlib.solvers.annealing.leaderboard import Leaderboard
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule
 from simlib.spaces import Point, Reals
 

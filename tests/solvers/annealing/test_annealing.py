@@ -11,8 +11,8 @@ from support import Z, proportion_error, recorded, runs_of, standard_error
 import simlib
 from simlib import Annealing, Choices, Integers, Problem, solve, steps
 from simlib.problems import normal_systems, ten_systems
+from simlib.solvers.annealing.argmin import Leaderboard
 from simlib.solvers.annealing.cooling import accepts
-from simlib.solvers.annealing.leaderboard import Leaderboard
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood
 
 # Measured by a separate implementation, over 4,000 runs.
