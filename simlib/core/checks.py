@@ -95,16 +95,16 @@ def worker_count(workers: Any) -> int:
     return count or 1
 
 
-MOST_MARKS = 1_000_000
+MAX_COUNTS = 1_000_000
 
 
 def observation_counts(name: str, counts: Any) -> list[int]:
     """Counts in increasing order, from 1 up. Fractions round down, so `np.geomspace` serves."""
     if isinstance(counts, str) or not isinstance(counts, Iterable):
         raise TypeError(f"{name} must be a list of observation counts, not {counts!r}")
-    listed = list(itertools.islice(counts, MOST_MARKS + 1))
-    if len(listed) > MOST_MARKS:
-        raise ValueError(f"{name} may hold at most {MOST_MARKS:,} counts")
+    listed = list(itertools.islice(counts, MAX_COUNTS + 1))
+    if len(listed) > MAX_COUNTS:
+        raise ValueError(f"{name} may hold at most {MAX_COUNTS:,} counts")
     # The nudge keeps geomspace's 999.9999999999999 at 1000.
     whole = {int(finite_number(f"each entry of {name}", count, 0) + 1e-6) for count in listed}
     return sorted(whole - {0})

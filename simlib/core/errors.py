@@ -16,9 +16,9 @@ from simlib.core.result import Result
 LARGEST_OBSERVATION = 1e150
 
 # The cost of a point that fails, where failures count as infeasible: worse than any real one.
-FAILED = 1e100
-# A mean above this has a failure in it.
-USABLE = 1e90
+FAILED_COST = 1e100
+# A mean above this includes a FAILED_COST.
+FAILURE_THRESHOLD = 1e90
 
 # The concrete types come first, because the test for Real is slow.
 _NUMBERS = (float, int, Real, Decimal, np.bool_)

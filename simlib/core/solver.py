@@ -37,7 +37,7 @@ def counts_of(points: Sequence[Point], times: Any) -> Sequence[int]:
     return times
 
 
-def cost_of(points: Sequence[Point], times: Any) -> int:
+def observations_in(points: Sequence[Point], times: Any) -> int:
     """The observations that a request takes."""
     return len(points) * times if type(times) is int else int(sum(counts_of(points, times)))
 

@@ -12,9 +12,9 @@ import numpy as np
 
 Point = Any
 
-MOST_LISTED = 1_000_000
+MAX_LISTED = 1_000_000
 # For the solvers that keep a matrix, or a constraint, as wide as the space.
-MOST_VARIABLES = 1000
+MAX_VARIABLES = 1000
 
 
 class Space(ABC):

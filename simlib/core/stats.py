@@ -80,9 +80,9 @@ def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estima
     if not np.isin(trials, (0, 1)).all():
         raise ValueError("outcomes must each be true or false")
     share, count = float(trials.mean()), len(trials)
-    pull = float(special.ndtri((1 + confidence) / 2)) ** 2 / count
-    centre = (share + pull / 2) / (1 + pull)
-    half_width = math.sqrt(pull * share * (1 - share) + pull**2 / 4) / (1 + pull)
+    z2_over_n = float(special.ndtri((1 + confidence) / 2)) ** 2 / count
+    centre = (share + z2_over_n / 2) / (1 + z2_over_n)
+    half_width = math.sqrt(z2_over_n * share * (1 - share) + z2_over_n**2 / 4) / (1 + z2_over_n)
     low = 0.0 if share == 0 else centre - half_width
     high = 1.0 if share == 1 else centre + half_width
     return Estimate(share, low, high)
@@ -90,17 +90,19 @@ def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estima
 
 def skewed_interval(values: list[float]) -> Estimate:
     """Student's 95% interval, lengthened on the side of a long tail (Willink, 2005)."""
-    plain, deviations = Tally(values).estimate(), np.array(values) - np.mean(values)
+    student, deviations = Tally(values).estimate(), np.array(values) - np.mean(values)
     if (count := len(values)) < 3 or not deviations.any():
-        return plain
+        return student
     deviations /= np.abs(deviations).max()
     skewness = (
         count / ((count - 1) * (count - 2)) * ((deviations / deviations.std(ddof=1)) ** 3).sum()
     )
     t, a = t_quantile(0.975, count - 1), abs(skewness) / (6 * math.sqrt(count))
     if a < 1e-6:
-        return plain
-    reach = (plain.high - plain.value) * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
+        return student
+    long_side = (
+        (student.high - student.value) * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
+    )
     if skewness > 0:
-        return plain._replace(high=max(plain.high, plain.value + reach))
-    return plain._replace(low=min(plain.low, plain.value - reach))
+        return student._replace(high=max(student.high, student.value + long_side))
+    return student._replace(low=min(student.low, student.value - long_side))

@@ -1,4 +1,4 @@
-"""What the lessons use besides the library: tables of claims, rival methods, stored runs."""
+"""What the lessons use besides the library: tables of claims, baselines, and stored runs."""
 
 from simlib.course.baselines import ResponseSurface, StochasticApproximation
 from simlib.course.benchmark_results import standings, stored_runs

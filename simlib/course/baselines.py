@@ -1,4 +1,4 @@
-"""The two rivals in Zeng and Wu's table, for a small box of integers.
+"""The two baselines in Zeng and Wu's table, for a small box of integers.
 
 The paper names them and gives no details. These are textbook versions with untuned settings,
 kept for that one comparison.
@@ -15,7 +15,7 @@ from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces import Integers
 
 
-class _Rival(Solver):
+class _SmallBoxSolver(Solver):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         space = problem.space
@@ -30,7 +30,7 @@ class _Rival(Solver):
 
 
 @dataclass(frozen=True)
-class ResponseSurface(_Rival):
+class ResponseSurface(_SmallBoxSolver):
     """Fit a quadratic to the observations near the centre, and step to its best neighbour.
 
     Each round adds twice as many random points of the surrounding cube as there are variables.
@@ -65,7 +65,7 @@ def _terms(offsets: np.ndarray, curved: bool) -> np.ndarray:
 
 
 @dataclass(frozen=True)
-class StochasticApproximation(_Rival):
+class StochasticApproximation(_SmallBoxSolver):
     """Simultaneous perturbation on a lattice: compare two opposite corners of the current cell.
 
     The step is the difference, scaled by the running size of such differences, times a gain of

@@ -1,4 +1,4 @@
-"""The stored runs of every solver on `simlib.problems.suite()`, and who won."""
+"""The stored runs of every solver on `simlib.problems.suite()`, and their comparison."""
 
 from typing import TYPE_CHECKING
 

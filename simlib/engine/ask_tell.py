@@ -1,4 +1,4 @@
-"""A run turned inside out, for a simulator that Python cannot call."""
+"""Ask and tell: a run for a simulator that Python cannot call."""
 
 import os
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from simlib.core.problem import Problem
 from simlib.core.result import Result
 from simlib.core.solver import Solver
 from simlib.engine import streams
-from simlib.engine.batch_evaluator import Handling, Piecework
+from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions
 from simlib.engine.report import result_kept_on_failure, result_of
 from simlib.engine.setup import prepare
 from simlib.spaces import Space
@@ -48,12 +48,12 @@ class AskTell:
         checkpoint: str | os.PathLike[str] | None = None,
     ) -> None:
         with ExitStack() as closing:
-            self._run, _, self._set_aside = prepare(
+            self._run, _, self._final_count = prepare(
                 closing,
                 Problem(_never_called, space, maximize),
                 solver,
                 budget,
-                Handling(external=True),
+                ExecutionOptions(external=True),
                 seed=seed,
                 x0=x0,
                 final_replications=final_replications,
@@ -61,8 +61,9 @@ class AskTell:
                 on_failure=on_failure,
                 checkpoint=checkpoint,
             )
-            self._lenient, self._pauses = on_failure == "infeasible", self._requests()
-            self._waiting = next(self._pauses, None)
+            self._tolerates_failures = on_failure == "infeasible"
+            self._open_requests = self._requests()
+            self._waiting = next(self._open_requests, None)
             self._is_closed, self._closing = False, closing.pop_all()
         if self.done:
             self.close()
@@ -76,21 +77,20 @@ class AskTell:
     def result(self) -> Result:
         """The result; until the run is `done`, the one so far."""
         if self._waiting is not None:
-            self._waiting.gather()
+            self._waiting.collect_latest()
         return result_of(self._run, None if self.done else "interrupted")
 
     def ask(self) -> list[Trial]:
         """The trials whose observations are awaited, in any order. Empty when the run is `done`."""
-        if (sampler := self._waiting) is None:
+        if (evaluator := self._waiting) is None:
             return []
         run, trials = self._run, []
-        purpose = streams.SEARCH if sampler is run.sampler else streams.FRESH
-        for place in sampler.missing:
-            point, stream = sampler.rows[place]
+        purpose = streams.SEARCH if evaluator is run.evaluator else streams.FRESH
+        for place in evaluator.missing:
+            point, stream = evaluator.replications[place]
             [seed] = streams.seed_sequence(run.seed, purpose, stream).generate_state(1) >> 1
-            trials.append(
-                Trial(self._first + place, run.problem.space.value(point), int(seed) or 1)
-            )
+            x = run.problem.space.value(point)
+            trials.append(Trial(self._first_number + place, x, int(seed) or 1))
         return trials
 
     def tell(self, trial: Trial | int, observation: float | None) -> None:
@@ -99,7 +99,8 @@ class AskTell:
         Under `on_failure="infeasible"`, None or NaN says that the trial failed.
         """
         number = trial.number if isinstance(trial, Trial) else checks.whole_number("trial", trial)
-        if (sampler := self._waiting) is None or number - self._first not in sampler.missing:
+        evaluator = self._waiting
+        if evaluator is None or number - self._first_number not in evaluator.missing:
             raise ValueError(f"trial {number} is not awaited: it was told already, or never asked")
         if self._is_closed:
             raise ValueError("this run has been closed")
@@ -107,16 +108,17 @@ class AskTell:
         try:
             cost = self._run.problem.sign * as_observation(observation)
         except (TypeError, ValueError) as cause:
-            if not (self._lenient and (observation is None or isinstance(cause, ValueError))):
+            is_failure = observation is None or isinstance(cause, ValueError)
+            if not (is_failure and self._tolerates_failures):
                 raise type(cause)(
                     f"the observation of trial {number} must be a finite number, "
                     f"not {observation!r}"
                 ) from None
-        sampler.record([number - self._first], [cost])
-        if not sampler.missing:
+        evaluator.record([number - self._first_number], [cost])
+        if not evaluator.missing:
             self._waiting = None
             try:
-                self._waiting = next(self._pauses, None)
+                self._waiting = next(self._open_requests, None)
             finally:
                 if self.done:
                     self.close()
@@ -132,15 +134,17 @@ class AskTell:
     def __exit__(self, *exception: object) -> None:
         self.close()
 
-    def _requests(self) -> Iterator[Piecework]:
+    def _requests(self) -> Iterator[BatchEvaluator]:
+        """Advance the run, pausing at each request that still lacks observations."""
         run = self._run
         with result_kept_on_failure(run):
-            for pauses in (run.steps(watched=False), run.afresh(self._set_aside)):
-                for sampler in pauses:
-                    assert isinstance(sampler, Piecework)
-                    self._first = 1 + run.observations - len(sampler.rows) + len(sampler.missing)
-                    if sampler.missing:
-                        yield sampler
+            for stage in (run.steps(watched=False), run.post_replicate(self._final_count)):
+                for evaluator in stage:
+                    assert isinstance(evaluator, BatchEvaluator)
+                    told = len(evaluator.replications) - len(evaluator.missing)
+                    self._first_number = 1 + run.observations - told
+                    if evaluator.missing:
+                        yield evaluator
 
 
 def _never_called(x: Any, rng: Any) -> float:

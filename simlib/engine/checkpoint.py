@@ -50,13 +50,13 @@ class Checkpoint:
         self.stored: dict[str, Any] = header.get("run", {})
         self.simulator_is_known, self._simulator = True, header.get("simulator")
         self._records = itertools.islice(self._read(self._length), 1, None)
-        self._ahead = next(self._records, None)
+        self._upcoming = next(self._records, None)
         self._checks: list[Callable[[], bool]] = []
         self._unwritten: list[Any] = []
-        self._sign, self._is_cut = 1.0, False
+        self._sign, self._is_truncated = 1.0, False
 
-    def claim(self, run: dict[str, Any], simulator: str) -> None:
-        """Check that the file belongs to this run; or, if it is new, that it will."""
+    def match_run(self, run: dict[str, Any], simulator: str) -> None:
+        """Refuse a file that belongs to another run. For a new file, prepare its header."""
         run = json.loads(json.dumps(run))
         self._sign = -1.0 if run["maximize"] else 1.0
         if not self.stored:
@@ -69,14 +69,15 @@ class Checkpoint:
                 raise self._refusal(f"was made with another {name}{was}")
         self.simulator_is_known = simulator == self._simulator
 
-    def check_later(self, agrees: Callable[[], bool], has_rows: bool) -> None:
-        """Keep a check of the simulator from the first request and the last two, until the end.
+    def check_later(self, agrees: Callable[[], bool], has_replications: bool) -> None:
+        """Note a check that the simulator repeats a stored replication. Run them at the file's end.
 
-        The last are nearest the answer, which is where an edit to a model is likeliest to matter.
+        Only the first request's check and the last two are kept. The last are nearest the answer,
+        which is where an edit to a model is likeliest to matter.
         """
-        if has_rows:
+        if has_replications:
             self._checks = [*self._checks[:1], *self._checks[1:][-1:], agrees]
-        if self._ahead is None:
+        if self._upcoming is None:
             if not all(check() for check in self._checks):
                 raise self._refusal("was made with another simulator: this one gives other numbers")
             self.simulator_is_known = True
@@ -84,31 +85,32 @@ class Checkpoint:
     def begin(
         self, points: Sequence[Point], counts: Sequence[int]
     ) -> Iterator[tuple[int, list[float | None]]]:
-        """Start a request. Gives its costs that are on file, in runs with their first place."""
+        """Start a request, and yield its stored costs as (first position, consecutive costs)."""
         request = {
             "points": [list(p) if isinstance(p, tuple) else p for p in points],
             "times": list(counts),
         }
-        if self._ahead is None:
+        if self._upcoming is None:
             self._unwritten.append(request)
             return
-        if self._ahead[1] != request:
+        if self._upcoming[1] != request:
             raise self._refusal(
-                f"asks on line {self._ahead[0]} for other points than this run does: the solver, "
+                f"asks on line {self._upcoming[0]} for other points than this run does: the solver, "
                 "or the version of simlib or NumPy, is not the same"
             )
-        free = set(range(sum(counts)))
-        while (ahead := next(self._records, None)) is not None and isinstance(ahead[1], list):
-            first, *values = ahead[1]
-            if not free.issuperset(places := range(first, first + len(values))):
-                raise self._refusal(f"is damaged on line {ahead[0]}")
-            free.difference_update(places)
+        missing = set(range(sum(counts)))
+        while (record := next(self._records, None)) is not None and isinstance(record[1], list):
+            first, *values = record[1]
+            if not missing.issuperset(places := range(first, first + len(values))):
+                raise self._refusal(f"is damaged on line {record[0]}")
+            missing.difference_update(places)
             yield first, [None if value is None else self._sign * value for value in values]
-        if ahead is not None and free:
-            raise self._refusal(f"is damaged: observations are missing before line {ahead[0]}")
-        self._ahead = ahead
+        if record is not None and missing:
+            raise self._refusal(f"is damaged: observations are missing before line {record[0]}")
+        self._upcoming = record
 
     def append(self, places: Sequence[int], costs: Sequence[float | None]) -> None:
+        """Write the costs at these positions of the current request. None is a failure."""
         records, self._unwritten = self._unwritten, []
         previous = None
         for place, cost in zip(places, costs, strict=True):
@@ -116,9 +118,9 @@ class Checkpoint:
                 records.append([place])
             records[-1].append(None if cost is None else self._sign * cost)
             previous = place
-        if not self._is_cut:
+        if not self._is_truncated:
             self._file.truncate(self._length)  # drops a torn last record
-            self._is_cut = True
+            self._is_truncated = True
         content = "".join(json.dumps(it, default=int) + "\n" for it in records).encode()
         while content:
             content = content[self._file.write(content) :]
@@ -128,7 +130,7 @@ class Checkpoint:
 
     def close(self) -> None:
         self._records = itertools.islice((), 0)
-        if self._is_cut and not self._file.closed:
+        if self._is_truncated and not self._file.closed:
             os.fsync(self._file.fileno())
         self._file.close()
 
@@ -162,7 +164,7 @@ class Checkpoint:
         return (header, length) if observed else ({}, 0)
 
     def _read(self, length: int) -> Iterator[tuple[int, Any, int]]:
-        """Each record with its line number and its end. A torn last one is left out."""
+        """Yield each record with its line number and end offset, bar a half-written last one."""
         with self._path.open("rb") as file:
             end = 0
             for number, line in enumerate(file, start=1):

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from simlib.core.errors import (
-    FAILED,
+    FAILED_COST,
     LARGEST_OBSERVATION,
     FailureInWorker,
     as_observation,
@@ -18,7 +18,7 @@ from simlib.engine.streams import Streams
 from simlib.spaces import Point
 
 
-class Sampler:
+class Evaluator:
     """Runs replications, each on its own random stream, and returns them as costs.
 
     The n-th replication of the run uses stream n. With common random numbers, the n-th
@@ -29,7 +29,7 @@ class Sampler:
         latest: The observations of the latest request, as far as it got.
         paths: The sample paths that came with them, once this has been set to a list.
         failed: The points at which the simulator has failed without ending the run, and
-            `failures` how often. Only a `Piecework` goes on after a failure.
+            `failures` how often. Only a `BatchEvaluator` goes on after a failure.
         fallbacks: Some of the best points at which it has not.
     """
 
@@ -40,16 +40,17 @@ class Sampler:
         self.failed: set[Point] = set()
         self.failures, self.fallbacks = 0, dict[Point, Tally]()
         self.first_failure: FailureInWorker | None = None
-        self._problem, self._seed, self._purpose = problem, seed, purpose
-        self._taken: Counter[Point] | None = Counter() if common else None
+        self._problem, self._purpose = problem, purpose
+        self._used_streams: Counter[Point] | None = Counter() if common else None
         streams = Streams(seed, purpose)
         self._model = (problem.simulate, problem.space.value, problem.sign)
         self._streams = (streams.rng, streams.bits, streams.state, streams.counter)
 
     def observe(self, points: Sequence[Point], times: int | Sequence[int]) -> list[list[float]]:
+        """Answer a `Simulate` request: a list of costs for each point."""
         simulate, value, sign = self._model
         rng, bits, state, counter = self._streams
-        taken, calls = self._taken, self.calls
+        used_streams, calls = self._used_streams, self.calls
         observations: list[list[float]] = []
         self.latest = observations
         if self.paths:
@@ -58,11 +59,11 @@ class Sampler:
             for point in points:
                 x = value(point)
                 count = times if isinstance(times, int) else times[len(observations)]
-                if taken is None:
+                if used_streams is None:
                     stream = calls
                 else:
-                    stream = taken[point]
-                    taken[point] += count
+                    stream = used_streams[point]
+                    used_streams[point] += count
                 costs: list[float] = []
                 observations.append(costs)
                 while count > 0:
@@ -84,8 +85,10 @@ class Sampler:
         return observations
 
     def replay(self, point: Point) -> Rebuilt | None:
+        """Answer a `Replay` request, from the sample paths of the latest `observe`."""
         replay, x = self._problem.replay, self._problem.space.value(point)
-        if replay is None or any(FAILED in costs for costs in self.latest):  # those have no path
+        # A replication that failed has no sample path.
+        if replay is None or any(FAILED_COST in costs for costs in self.latest):
             return None
         costs, all_similar = [], True
         try:

@@ -30,6 +30,7 @@ def text_of(value: Any) -> str:
 
 
 def of_space(space: Space) -> dict[str, Any]:
+    """The description of a space that a checkpoint stores."""
     if isinstance(space, Choices):
         return {"choices": len(space.values), "digest": _digest(map(_content, space.values))}
     assert isinstance(space, Box)
@@ -40,11 +41,12 @@ def of_space(space: Space) -> dict[str, Any]:
 
 
 def of_simulator(simulate: Any) -> str:
-    """A digest of its code and what that refers to. It may change when no result would."""
+    """A digest of a simulator's code and what that refers to. It may change harmlessly."""
     return _digest(_parts(simulate, set()))
 
 
 def _parts(value: Any, seen: set[int]) -> list[str]:
+    """Texts that describe `value`, following functions into whatever they refer to."""
     if id(value) in seen or inspect.ismodule(value):
         return []
     if inspect.iscode(value):
@@ -66,7 +68,7 @@ def _parts(value: Any, seen: set[int]) -> list[str]:
 
 
 def _referred_to(function: Any) -> list[Any]:
-    """Its closure, the globals that it names, and what it names in modules, such as settings."""
+    """A function's closure, the globals that it names, and the module attributes that it names."""
     names, found = _names(function.__code__), []
     for cell in function.__closure__ or ():
         with suppress(ValueError):  # not yet assigned
@@ -74,7 +76,7 @@ def _referred_to(function: Any) -> list[Any]:
     named = [function.__globals__[name] for name in names if name in function.__globals__]
     for module in [it for it in (*found, *named) if inspect.ismodule(it)]:
         named += [vars(module)[name] for name in names if name in vars(module)]
-    return found + [it for it in named if not _is_a_librarys(it)]
+    return found + [it for it in named if not _is_from_a_library(it)]
 
 
 def _names(code: Any) -> list[str]:
@@ -82,8 +84,8 @@ def _names(code: Any) -> list[str]:
     return [*code.co_names, *inner]
 
 
-def _is_a_librarys(value: Any) -> bool:
-    """Installed packages' functions are not followed: they are many, and seldom edited."""
+def _is_from_a_library(value: Any) -> bool:
+    """Whether this is a function of an installed package. Those are many, and seldom edited."""
     if not callable(value):
         return False
     module = sys.modules.get(getattr(value, "__module__", None) or "builtins")
@@ -95,6 +97,7 @@ def _is_a_librarys(value: Any) -> bool:
 
 
 def _content(value: Any) -> str:
+    """A plain value as text, and any other as a hash of its pickle."""
     if isinstance(value, _PLAIN):
         return text_of(value)
     from joblib.hashing import NumpyHasher

@@ -42,6 +42,7 @@ def result_of(run: Run, stop_reason: StopReason | None = None) -> Result:
 
 @contextmanager
 def result_kept_on_failure(run: Run) -> Iterator[None]:
+    """Attach the result so far to any exception that ends the run."""
     try:
         yield
     except CheckpointError:
@@ -57,23 +58,24 @@ def result_kept_on_failure(run: Run) -> Iterator[None]:
 
 
 def _estimate(run: Run, own: Tally) -> Estimate:
-    """Of the answer's cost. Outcomes of 0 and 1 get Wilson's interval, which is never a point."""
+    """The answer's mean cost and interval. Binary outcomes get Wilson's, which is never a point."""
     sign, fresh = run.problem.sign, run.fresh
     if not fresh:
         return own.estimate()
-    if run.began_with_yes_or_no and {sign * cost for cost in fresh} <= {0, 1}:
+    if run.began_with_binary_output and {sign * cost for cost in fresh} <= {0, 1}:
         return Estimate(*(sign * it for it in proportion_interval([sign * cost for cost in fresh])))
     return skewed_interval(fresh) if run.allows_for_skew else Tally(fresh).estimate()
 
 
 def _notes(run: Run) -> tuple[str, ...]:
     notes = tuple(run.search.notes)
-    if failures := run.fresh_sampler.failures:
+    if failures := run.fresh_evaluator.failures:
         notes += (f"x ITSELF FAILED in {failures:,} fresh replications, left out above",)
     return notes
 
 
 def _guarantee(run: Run) -> tuple[str | None, bool]:
+    """What the result says about the solver's guarantee, and whether it holds."""
     promise = run.solver.guarantee()
     if promise is None:
         return run.solver.caveat, False
@@ -88,9 +90,9 @@ def _guarantee(run: Run) -> tuple[str | None, bool]:
 
 def _history_columns(run: Run) -> dict[str, list[Any]]:
     point, tally = run.answer()
-    rows = [row for row in run.history if row[0] < run.sampler.calls]
+    rows = [row for row in run.history if row[0] < run.evaluator.calls]
     if point is not None:
-        rows.append((run.sampler.calls, point, run.mean_of(tally)))
+        rows.append((run.evaluator.calls, point, run.mean_of(tally)))
     return {
         "observations": [mark for mark, _, _ in rows],
         "x": [run.problem.space.value(point) for _, point, _ in rows],
@@ -99,7 +101,7 @@ def _history_columns(run: Run) -> dict[str, list[Any]]:
 
 
 def _sample_columns(run: Run) -> dict[str, list[Any]]:
-    tallies = run.evidence()
+    tallies = run.observed_tallies()
     points = sorted(tallies)
     return {
         "x": [run.problem.space.value(point) for point in points],

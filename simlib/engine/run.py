@@ -1,21 +1,29 @@
 """The run loop: it stands between a solver and a simulator, and owns the budget."""
 
-import itertools
 import math
 from collections.abc import Iterable, Iterator, Sequence
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.errors import USABLE, SimulationError
+from simlib.core.errors import FAILURE_THRESHOLD, SimulationError
 from simlib.core.problem import Problem
 from simlib.core.result import Step
-from simlib.core.solver import LARGEST_BATCH, Replay, Search, Simulate, Solver, cost_of, counts_of
+from simlib.core.solver import (
+    LARGEST_BATCH,
+    Replay,
+    Search,
+    Simulate,
+    Solver,
+    counts_of,
+    observations_in,
+)
 from simlib.core.stats import Tally
 from simlib.engine import streams
-from simlib.engine.batch_evaluator import Handling, Piecework, new_sampler
-from simlib.engine.evaluator import Sampler
+from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions, new_evaluator
+from simlib.engine.evaluator import Evaluator
 from simlib.engine.threads import on_one_thread
 from simlib.spaces import Point
 
@@ -44,7 +52,7 @@ def check_first_step(
         problem.space, problem.sign, np.random.default_rng(0), x0, remaining=budget or math.inf
     )
     request = next(solver.search(search), None)
-    if isinstance(request, Simulate) and (cost := cost_of(*request)) > search.remaining:
+    if isinstance(request, Simulate) and (cost := observations_in(*request)) > search.remaining:
         raise _budget_too_small(solver, search.remaining, cost)
 
 
@@ -55,8 +63,8 @@ def _budget_too_small(solver: Solver, budget: float, needed: int) -> ValueError:
     )
 
 
-def _widening_marks() -> Iterator[int]:
-    """1, 2, 3, … and then about twenty to a decade, so that a history stays short."""
+def _geometric_marks() -> Iterator[int]:
+    """Observation counts 1, 2, 3, … and then about twenty to a decade, to keep a history short."""
     mark = 0
     while True:
         mark += max(1, mark // 8)
@@ -84,7 +92,7 @@ class Run:
         x0: Any = None,
         marks: Iterable[int] | None = None,
         common: bool = False,
-        handling: Handling = Handling(),  # noqa: B008 (it is immutable)
+        execution: ExecutionOptions = ExecutionOptions(),  # noqa: B008 (it is immutable)
     ) -> None:
         if common and problem.vectorized:
             raise ValueError("common_random_numbers needs a simulator that is not vectorized")
@@ -98,29 +106,29 @@ class Run:
         )
         self.history: list[tuple[int, Point, float]] = []
         self.fresh: list[float] = []
-        self.began_with_yes_or_no = self.allows_for_skew = False
-        self.solver_finished, self.timing_calls, self._pauses = False, 0, handling.external
-        self.sampler = new_sampler(problem, seed, streams.SEARCH, common, handling)
-        self.fresh_sampler = new_sampler(problem, seed, streams.FRESH, False, handling)
+        self.began_with_binary_output = self.allows_for_skew = False
+        self.solver_finished, self.timing_calls, self._is_external = False, 0, execution.external
+        self.evaluator = new_evaluator(problem, seed, streams.SEARCH, common, execution)
+        self.fresh_evaluator = new_evaluator(problem, seed, streams.FRESH, False, execution)
         if solver.replays and problem.replay is not None:
-            self.sampler.paths = []
-        self._marks = _widening_marks() if marks is None else iter(marks)
+            self.evaluator.paths = []
+        self._marks = _geometric_marks() if marks is None else iter(marks)
         self._requested: Sequence[Point] = ()
 
     @property
     def observations(self) -> int:
-        return self.sampler.calls + self.fresh_sampler.calls + self.timing_calls
+        return self.evaluator.calls + self.fresh_evaluator.calls + self.timing_calls
 
     def steps(self, watched: bool = True) -> Iterator[Any]:
-        """Run the search. Unless `watched`, no steps are made up or yielded, which is faster.
+        """Run the search. Unless `watched`, no steps are built or yielded, which is faster.
 
-        With an external simulator, the sampler is yielded whenever it has a request to be filled.
+        With an external simulator, the evaluator is yielded whenever it awaits observations.
         """
-        search, observe = self.search, self.sampler.observe
+        search, observe = self.search, self.evaluator.observe
         send = self.solver.search(search).send
         if self.solver.needs_one_thread:
             send = on_one_thread(send)
-        iterations = itertools.count(1)
+        iterations = count(1)
         observations: Any = None
         reported, spent, mark = None, 0, 0.0
         while True:
@@ -134,10 +142,10 @@ class Run:
             if self.solver_finished:
                 return
             if isinstance(request, Replay):
-                observations = self.sampler.replay(request.point)
+                observations = self.evaluator.replay(request.point)
                 continue
             points, times = request
-            cost = cost_of(points, times)
+            cost = observations_in(points, times)
             if cost > search.remaining:
                 if not spent and search.recommendation is None:
                     raise _budget_too_small(self.solver, search.remaining, cost)
@@ -148,11 +156,11 @@ class Run:
                 mark = next(self._marks, math.inf)
             self._requested = points
             search.remaining -= cost
-            if self._pauses:
-                yield _opened(self.sampler, points, times)
+            if self._is_external:
+                yield _opened(self.evaluator, points, times)
             observations = observe(points, times)
             if spent == cost:
-                self.began_with_yes_or_no = {abs(y) for own in observations for y in own} <= {0, 1}
+                self.began_with_binary_output = all(abs(y) in (0, 1) for y in chain(*observations))
 
     def finish(self) -> None:
         """Run the search to its end."""
@@ -160,56 +168,56 @@ class Run:
             pass
 
     def mean_of(self, tally: Tally) -> float:
-        """In the problem's own sign; NaN if the solver recommends a point that it never tried."""
+        """A tally's mean in the problem's own sign; NaN for a point that was never simulated."""
         return self.problem.sign * tally.mean if tally.count else math.nan
 
-    def afresh(self, replications: int) -> Iterator[Piecework]:
+    def post_replicate(self, replications: int) -> Iterator[BatchEvaluator]:
         """Simulate the answer again, on streams that had no part in choosing it.
 
         It yields as `steps` does for an external simulator, and otherwise never.
         """
-        (point, _), sampler = self.answer(), self.fresh_sampler
-        if point is None and self.sampler.failed:
-            failure = self.sampler.first_failure
+        (point, _), evaluator = self.answer(), self.fresh_evaluator
+        if point is None and self.evaluator.failed:
+            failure = self.evaluator.first_failure
             if failure is None:
                 raise SimulationError("every point that was tried failed")
             first = failure.unpack()
             message = f"every point that was tried failed; first, {first}"
             raise SimulationError(message, first.x) from first.__cause__
-        while point is not None and (left := replications - sampler.calls) > 0:
-            sampler.latest = []
-            if self._pauses:
-                yield _opened(sampler, [point], min(left, LARGEST_BATCH))
+        while point is not None and (left := replications - evaluator.calls) > 0:
+            evaluator.latest = []
+            if self._is_external:
+                yield _opened(evaluator, [point], min(left, LARGEST_BATCH))
             try:
-                sampler.observe([point], min(left, LARGEST_BATCH))
+                evaluator.observe([point], min(left, LARGEST_BATCH))
             finally:  # a batch that was cut short still counts
-                costs = itertools.chain(*sampler.latest)
-                self.fresh.extend(costs if not self.failures else filter(USABLE.__gt__, costs))
+                ceiling = FAILURE_THRESHOLD if self.failures else math.inf
+                self.fresh += [cost for cost in chain(*evaluator.latest) if cost < ceiling]
 
     @property
     def failures(self) -> int:
         """The replications that failed, and were taken to show an infeasible point."""
-        return self.sampler.failures + self.fresh_sampler.failures
+        return self.evaluator.failures + self.fresh_evaluator.failures
 
     def answer(self) -> tuple[Point | None, Tally]:
-        """The recommended point and the search's evidence for it."""
-        sampler = self.sampler
+        """The recommended point, and the search's own tally of it."""
+        evaluator = self.evaluator
         if self.search.recommendation is not None:
             candidates = dict([self.search.recommendation[:2]])
         else:  # cut off within the first request: the best of what came back is better than nothing
-            candidates = self.evidence()
-        if sampler.failed:
-            candidates = {p: it for p, it in candidates.items() if p not in sampler.failed}
-            candidates = candidates or sampler.fallbacks
+            candidates = self.observed_tallies()
+        if evaluator.failed:
+            candidates = {p: it for p, it in candidates.items() if p not in evaluator.failed}
+            candidates = candidates or evaluator.fallbacks
         return min(candidates.items(), key=lambda item: item[1].mean, default=(None, Tally()))
 
-    def evidence(self) -> dict[Point, Tally]:
-        """The tallies on record."""
+    def observed_tallies(self) -> dict[Point, Tally]:
+        """A tally for each point whose observations the solver has kept, or has yet to receive."""
         tallies = {point: tally for point, tally in self.search.tallies.items() if tally.count}
         if self.search.recommendation is not None:
             point, tally, _ = self.search.recommendation
             return {point: tally} | tallies
-        pairs = zip(self._requested, self.sampler.latest, strict=False)
+        pairs = zip(self._requested, self.evaluator.latest, strict=False)
         return {point: Tally(costs) for point, costs in pairs if costs} | tallies
 
     def _record(self, mark: int) -> None:
@@ -225,7 +233,9 @@ class Run:
         return Step(iteration, self.observations, value(point), mean, shown)
 
 
-def _opened(sampler: Sampler, points: Sequence[Point], times: int | Sequence[int]) -> Piecework:
-    assert isinstance(sampler, Piecework)
-    sampler.open(points, counts_of(points, times))
-    return sampler
+def _opened(
+    evaluator: Evaluator, points: Sequence[Point], times: int | Sequence[int]
+) -> BatchEvaluator:
+    assert isinstance(evaluator, BatchEvaluator)
+    evaluator.open(points, counts_of(points, times))
+    return evaluator

@@ -13,7 +13,7 @@ from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Solver
 from simlib.engine import fingerprint, streams
-from simlib.engine.batch_evaluator import Handling
+from simlib.engine.batch_evaluator import ExecutionOptions
 from simlib.engine.checkpoint import Checkpoint
 from simlib.engine.run import Run, checked_budget
 from simlib.engine.workers import VECTOR_SIZE, Worker
@@ -29,7 +29,7 @@ def prepare(
     problem: Problem,
     solver: Solver | None,
     budget: int | None,
-    handling: Handling,
+    execution: ExecutionOptions,
     *,
     seed: int | None,
     x0: Any,
@@ -40,22 +40,25 @@ def prepare(
     history: Iterable[int] | None = None,
     seconds: float | None = None,
 ) -> tuple[Run, int | None, int]:
-    """The run, its whole budget, and its final replications. `closing` gets the checkpoint."""
+    """Check the arguments, and return the run, its whole budget and its final replications.
+
+    A checkpoint is opened here, and `closing` is told to close it.
+    """
     checks.one_of("on_failure", on_failure, ("raise", "infeasible"))
     common = checks.flag("common_random_numbers", common)
     marks = None if history is None else checks.observation_counts("history", history)
-    set_aside = _checked_final_replications(final_replications)
+    final_count = _checked_final_replications(final_replications)
     if seed is not None:
         seed = checks.seed_or_entropy(seed)
     chosen = Auto() if solver is None else solver
     if solver is None and budget is None and seconds is None:
-        either = "" if handling.external else " or time_limit"
+        either = "" if execution.external else " or time_limit"
         raise ValueError(f"budget{either} is needed when no solver is given")
     if solver is None and budget is not None:
         budget = checks.whole_number("budget", budget, least=_SMALLEST_DEFAULT_BUDGET)
-    by_the_clock = budget is None and seconds is not None
-    checked = checked_budget(problem, chosen, 1 if by_the_clock else budget)
-    budget = None if by_the_clock else checked
+    is_time_limited = budget is None and seconds is not None
+    checked = checked_budget(problem, chosen, 1 if is_time_limited else budget)
+    budget = None if is_time_limited else checked
     start = None if x0 is None else problem.space.point(x0, "x0")
     if checkpoint is not None and chosen.replays and problem.replay is not None:
         raise ValueError(f"checkpoint cannot store the sample paths that {chosen} reuses")
@@ -67,19 +70,19 @@ def prepare(
         stored = file.stored
     seed = checks.seed_or_entropy(stored.get("seed") if seed is None else seed)
     timed = 0
-    if seconds is not None and budget is None and chosen.needs_budget:  # the clock sets it
+    if seconds is not None and budget is None and chosen.needs_budget:  # the time limit sets it
         budget = stored.get("budget")
         if budget is None:
-            affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=50)
-            budget = min(affordable, _LARGEST_TIMED_BUDGET) + set_aside
+            fitting, timed = _timed_budget(problem, seconds, execution.workers, seed, max_calls=50)
+            budget = min(fitting, _LARGEST_TIMED_BUDGET) + final_count
     elif seconds is not None and solver is None and file is None and budget and budget >= 100:
         # Planned for a budget that it cannot reach, the default would never leave its first stage.
-        affordable, timed = _affordable(problem, seconds, handling.workers, seed, most=2)
-        budget = min(budget - timed, affordable + set_aside)
+        fitting, timed = _timed_budget(problem, seconds, execution.workers, seed, max_calls=2)
+        budget = min(budget - timed, fitting + final_count)
     if solver is None and final_replications is None:
         assert budget is not None
-        set_aside = max(2, min(budget // 7, math.isqrt(4 * budget)))
-    if budget is not None and set_aside >= budget:
+        final_count = max(2, min(budget // 7, math.isqrt(4 * budget)))
+    if budget is not None and final_count >= budget:
         raise ValueError(f"final_replications must leave some of the budget of {budget:,}")
     if file is not None:
         settings = {
@@ -90,25 +93,25 @@ def prepare(
             "solver": fingerprint.text_of(chosen),
             "seed": seed,
             "budget": budget,
-            "final_replications": set_aside,
+            "final_replications": final_count,
             "x0": start,
             "common_random_numbers": common,
             "on_failure": on_failure,
-            "ask and tell": handling.external,
+            "ask and tell": execution.external,
         }
-        file.claim(
-            settings, "" if handling.external else fingerprint.of_simulator(problem.simulate)
+        file.match_run(
+            settings, "" if execution.external else fingerprint.of_simulator(problem.simulate)
         )
 
-    handling = handling._replace(
-        lenient=on_failure == "infeasible", checkpoint=file, timed=seconds is not None
+    execution = execution._replace(
+        tolerates_failures=on_failure == "infeasible", checkpoint=file, timed=seconds is not None
     )
-    searching = None if budget is None else budget - set_aside
+    search_budget = None if budget is None else budget - final_count
     run = Run(
-        problem, chosen, searching, seed, x0=x0, marks=marks, common=common, handling=handling
+        problem, chosen, search_budget, seed, x0=x0, marks=marks, common=common, execution=execution
     )
     run.timing_calls, run.allows_for_skew = timed, solver is None
-    return run, budget, set_aside
+    return run, budget, final_count
 
 
 def _checked_final_replications(count: int | None) -> int:
@@ -117,17 +120,15 @@ def _checked_final_replications(count: int | None) -> int:
     return checks.whole_number("final_replications", count, least=2)
 
 
-def _affordable(
-    problem: Problem, seconds: float, workers: int, seed: int, most: int
+def _timed_budget(
+    problem: Problem, seconds: float, workers: int, seed: int, max_calls: int
 ) -> tuple[int, int]:
     """The budget that should fit in `seconds`, and the replications that were timed to find it."""
     rng = np.random.default_rng(streams.seed_sequence(seed, streams.TIMING))
-    worker, size = (
-        Worker(problem, seed, streams.TIMING, True),
-        VECTOR_SIZE // 16 if problem.vectorized else 1,
-    )
+    worker = Worker(problem, seed, streams.TIMING, tolerates_failures=True)
+    size = VECTOR_SIZE // 16 if problem.vectorized else 1
     began, times = time.monotonic(), list[float]()
-    while len(times) < 2 or (len(times) < most and time.monotonic() < began + seconds / 50):
+    while len(times) < 2 or (len(times) < max_calls and time.monotonic() < began + seconds / 50):
         times.append(worker.run([(problem.space.start(rng), len(times))] * size).seconds / size)
         if time.monotonic() > began + seconds / 10:
             break

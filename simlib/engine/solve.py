@@ -13,7 +13,7 @@ from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
 from simlib.core.result import Result, Step, StopReason
 from simlib.core.solver import Solver
-from simlib.engine.batch_evaluator import Handling, OutOfTime, Piecework
+from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions, OutOfTime
 from simlib.engine.report import result_kept_on_failure, result_of
 from simlib.engine.run import Run, check_first_step, checked_budget
 from simlib.engine.setup import prepare
@@ -70,12 +70,12 @@ def solve(
     checks.flag("progress", progress)
     stop_reason: StopReason | None = None
     with ExitStack() as stack:
-        run, budget, set_aside = prepare(
+        run, budget, final_count = prepare(
             stack,
             problem,
             solver,
             budget,
-            Handling(checks.worker_count(workers)),
+            ExecutionOptions(checks.worker_count(workers)),
             seed=seed,
             x0=x0,
             final_replications=final_replications,
@@ -86,16 +86,16 @@ def solve(
             seconds=seconds,
         )
         if seconds is not None:
-            _piecework(run.sampler).deadline = began + seconds * (0.9 if set_aside else 1)
-            _piecework(run.fresh_sampler).deadline = began + seconds
+            _batch_evaluator(run.evaluator).deadline = began + seconds * (0.9 if final_count else 1)
+            _batch_evaluator(run.fresh_evaluator).deadline = began + seconds
         stack.enter_context(result_kept_on_failure(run))
         advance = stack.enter_context(progress_bar(progress, budget, "observations"))
         try:
             stop_reason = _search(run, callback, advance if progress else None)
             if stop_reason is not None and checkpoint is not None:
                 # The file is to go on with the search, so this early estimate stays out of it.
-                _piecework(run.fresh_sampler).checkpoint = None
-            list(run.afresh(set_aside))
+                _batch_evaluator(run.fresh_evaluator).checkpoint = None
+            list(run.post_replicate(final_count))
             advance(run.observations)
         except OutOfTime:
             stop_reason = stop_reason or "time"
@@ -121,9 +121,9 @@ def _search(
     return "time"
 
 
-def _piecework(sampler: object) -> Piecework:
-    assert isinstance(sampler, Piecework)
-    return sampler
+def _batch_evaluator(evaluator: object) -> BatchEvaluator:
+    assert isinstance(evaluator, BatchEvaluator)
+    return evaluator
 
 
 def steps(

@@ -37,7 +37,7 @@ class Streams:
     """One generator that can be moved to the start of any stream.
 
     To move it, set `counter[1]` to the stream's number and assign `state` to `bits.state`. The
-    sampler does so inline, because a method call for each replication is measurably slower.
+    evaluator does so inline, because a method call for each replication is measurably slower.
     """
 
     def __init__(self, seed: int, purpose: int) -> None:

@@ -6,7 +6,7 @@ from typing import Any
 
 
 def on_one_thread(function: Callable[[Any], Any]) -> Callable[[Any], Any]:
-    """The limit is lifted between calls, so the user's simulator keeps its threads."""
+    """`function` with BLAS limited to one thread. Between its calls, a simulator keeps them all."""
     libraries = _libraries()
 
     def limited(argument: Any) -> Any:

@@ -9,18 +9,18 @@ import numpy as np
 
 from simlib.core.errors import FailureInWorker, SimulationError, as_observation, failure_at
 from simlib.core.problem import Problem
-from simlib.engine.evaluator import Sampler
+from simlib.engine.evaluator import Evaluator
 from simlib.engine.streams import Streams
 from simlib.spaces import Box, Point
 
 # A vectorized simulator gets this many points a call. It is fixed, so that workers change nothing.
 VECTOR_SIZE = 256
 
-Row = tuple[Point, int]  # a replication: its point, and its random stream
+Replication = tuple[Point, int]  # its point, and the number of its random stream
 
 
-class Answer(NamedTuple):
-    """What came of some rows. A failed one costs None, and unless `lenient` it is the last."""
+class ChunkResult(NamedTuple):
+    """The outcome of some replications. A failure costs None, and is the last unless tolerated."""
 
     costs: list[float | None]
     paths: list[Any]
@@ -29,56 +29,59 @@ class Answer(NamedTuple):
 
 
 class Worker:
-    """Simulates rows. It is what travels to other processes."""
+    """Simulates the replications that it is given. It is what is sent to other processes."""
 
-    def __init__(self, problem: Problem, seed: int, purpose: int, lenient: bool) -> None:
-        self._arguments = problem, seed, purpose, lenient
-        self._problem, self._lenient = problem, lenient
-        self._sampler, self._streams = Sampler(problem, seed, purpose), Streams(seed, purpose)
+    def __init__(self, problem: Problem, seed: int, purpose: int, tolerates_failures: bool) -> None:
+        self.arguments = problem, seed, purpose, tolerates_failures
+        self._problem, self._tolerates_failures = problem, tolerates_failures
+        self._evaluator, self._streams = Evaluator(problem, seed, purpose), Streams(seed, purpose)
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Worker, self._arguments
+        return Worker, self.arguments
 
-    def run(self, rows: Sequence[Row], keep_paths: bool = False) -> Answer:
+    def run(self, replications: Sequence[Replication], keep_paths: bool = False) -> ChunkResult:
         costs: list[float | None] = []
         paths: list[Any] = []
         failure, started = None, time.perf_counter()
         outcomes = (
-            self._together(rows)
+            self._vectorized(replications)
             if self._problem.vectorized
-            else self._singly(rows, paths if keep_paths else None)
+            else self._one_at_a_time(replications, paths if keep_paths else None)
         )
         for outcome in outcomes:
             if isinstance(outcome, SimulationError):
                 failure = failure or FailureInWorker(outcome)
                 costs.append(None)
-                if not self._lenient:
+                if not self._tolerates_failures:
                     break
             else:
                 costs.append(outcome)
-        return Answer(costs, paths, time.perf_counter() - started, failure)
+        return ChunkResult(costs, paths, time.perf_counter() - started, failure)
 
-    def _singly(
-        self, rows: Sequence[Row], paths: list[Any] | None
+    def _one_at_a_time(
+        self, replications: Sequence[Replication], paths: list[Any] | None
     ) -> Iterator[float | SimulationError]:
-        sampler = self._sampler
-        for point, sampler.calls in rows:
-            sampler.paths = None if paths is None else []
+        evaluator = self._evaluator
+        for point, stream in replications:
+            evaluator.calls = (
+                stream  # an evaluator's next replication uses the stream of this number
+            )
+            evaluator.paths = None if paths is None else []
             try:
-                [[cost]] = sampler.observe([point], 1)
+                [[cost]] = evaluator.observe([point], 1)
             except SimulationError as error:
                 yield error
             else:
                 if paths is not None:
-                    paths += sampler.paths or ()
+                    paths += evaluator.paths or ()
                 yield cost
 
-    def _together(self, rows: Sequence[Row]) -> Iterator[float | SimulationError]:
+    def _vectorized(self, replications: Sequence[Replication]) -> Iterator[float | SimulationError]:
         problem, space, streams = self._problem, self._problem.space, self._streams
-        for first in range(0, len(rows), VECTOR_SIZE):
-            points = [point for point, _ in rows[first : first + VECTOR_SIZE]]
+        for first in range(0, len(replications), VECTOR_SIZE):
+            points = [point for point, _ in replications[first : first + VECTOR_SIZE]]
             xs = np.array(points) if isinstance(space, Box) else list(map(space.value, points))
-            streams.counter[1] = rows[first][1]
+            streams.counter[1] = replications[first][1]
             streams.bits.state = streams.state
             try:
                 returned: Any = problem.simulate(xs, streams.rng)
@@ -97,14 +100,15 @@ class Worker:
                     yield failure_at(space.value(point), cause)
 
 
-def run_share(
-    worker: Worker, share: int, rows: Sequence[Row], keep_paths: bool
-) -> tuple[int, Answer]:
+def run_chunk(
+    worker: Worker, chunk: int, replications: Sequence[Replication], keep_paths: bool
+) -> tuple[int, ChunkResult]:
+    """Run in a worker process. The number `chunk` comes back, as chunks end in any order."""
     # A cluster may hand one copy of the worker to several threads, so each makes its own.
-    return share, Worker(*worker.__reduce__()[1]).run(rows, keep_paths)
+    return chunk, Worker(*worker.arguments).run(replications, keep_paths)
 
 
-def check_portable(problem: Problem) -> None:
+def check_picklable(problem: Problem) -> None:
     import cloudpickle
 
     try:

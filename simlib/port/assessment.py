@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FRESH_REPLICATIONS = 50_000
-MOST_REPLICATIONS = 10_000_000
+MAX_REPLICATIONS = 10_000_000
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -107,8 +107,8 @@ def evaluate(
 
 
 def checked_replications(replications: int) -> int:
-    if checks.whole_number("replications", replications, least=2) > MOST_REPLICATIONS:
-        raise ValueError(f"replications may be at most {MOST_REPLICATIONS:,}")
+    if checks.whole_number("replications", replications, least=2) > MAX_REPLICATIONS:
+        raise ValueError(f"replications may be at most {MAX_REPLICATIONS:,}")
     return int(replications)
 
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-_MOST_SHOWN = 10
+_MAX_SHOWN = 10
 
 
 class PortError(ValueError):
@@ -11,7 +11,7 @@ class PortError(ValueError):
 
 def listing(heading: str, faults: Sequence[str]) -> PortError:
     """One error for several faults, so that they can be mended in one go."""
-    lines = list(faults[:_MOST_SHOWN])
-    if len(faults) > _MOST_SHOWN:
-        lines.append(f"and {len(faults) - _MOST_SHOWN:,} more")
+    lines = list(faults[:_MAX_SHOWN])
+    if len(faults) > _MAX_SHOWN:
+        lines.append(f"and {len(faults) - _MAX_SHOWN:,} more")
     return PortError(f"{heading}:" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines))

@@ -44,27 +44,31 @@ def generate(
     periods before the end. Feeders need 3 to 7 periods, with an sd of 20% to 40% of that, and may
     be moved by 12. Nothing ensures that so many vessels fit.
     """
-    large = checks.whole_number("deep_sea", deep_sea, least=0)
-    small = checks.whole_number("feeders", feeders, least=0)
-    model.checked_size("deep_sea + feeders", large + small, model.MOST_VESSELS)
-    berths = model.checked_size("berths", berths, model.MOST_BERTHS)
-    horizon = model.checked_size("horizon", horizon, model.MOST_PERIODS)
+    deep_count = checks.whole_number("deep_sea", deep_sea, least=0)
+    feeder_count = checks.whole_number("feeders", feeders, least=0)
+    model.checked_size("deep_sea + feeders", deep_count + feeder_count, model.MAX_VESSELS)
+    berths = model.checked_size("berths", berths, model.MAX_BERTHS)
+    horizon = model.checked_size("horizon", horizon, model.MAX_PERIODS)
     checks.whole_number("horizon", horizon, least=2 * _LONGEST_HANDLING + 1)
     rng = np.random.default_rng(checks.seed_or_entropy(seed))
 
-    arrival = np.sort(rng.integers(horizon - 2 * _LONGEST_HANDLING, size=large))
-    handling = rng.integers(8, _LONGEST_HANDLING + 1, large)
-    width = np.minimum(rng.integers(2, 5, large), berths)
-    due = arrival + handling + rng.integers(4, size=large)
-    vessels = DeepSea(arrival, handling, width, due, rng.integers(4, 9, large).astype(float))
+    arrival = np.sort(rng.integers(horizon - 2 * _LONGEST_HANDLING, size=deep_count))
+    handling = rng.integers(8, _LONGEST_HANDLING + 1, deep_count)
+    width = np.minimum(rng.integers(2, 5, deep_count), berths)
+    due = arrival + handling + rng.integers(4, size=deep_count)
+    vessels = DeepSea(arrival, handling, width, due, rng.integers(4, 9, deep_count).astype(float))
 
-    requested = np.sort(rng.integers(horizon - 10, size=small))
+    requested = np.sort(rng.integers(horizon - 10, size=feeder_count))
     earliest, latest = (np.clip(requested + shift, 0, horizon - 1) for shift in (-_WINDOW, _WINDOW))
-    mean = rng.integers(3, 8, small).astype(float)
-    sd = np.round(mean * rng.uniform(0.2, 0.4, small), 1)
-    calls = Feeders(requested, earliest, latest, mean, sd, rng.integers(1, 3, small).astype(float))
+    mean = rng.integers(3, 8, feeder_count).astype(float)
+    sd = np.round(mean * rng.uniform(0.2, 0.4, feeder_count), 1)
+    calls = Feeders(
+        requested, earliest, latest, mean, sd, rng.integers(1, 3, feeder_count).astype(float)
+    )
 
-    names = [f"D{i + 1:02}" for i in range(large)] + [f"F{f + 1:03}" for f in range(small)]
-    is_feeder = np.arange(large + small) >= large
+    names = [f"D{i + 1:02}" for i in range(deep_count)] + [
+        f"F{f + 1:03}" for f in range(feeder_count)
+    ]
+    is_feeder = np.arange(deep_count + feeder_count) >= deep_count
     limit = checks.finite_number("queue_limit", queue_limit, least=0)
     return Port(tuple(names), is_feeder, vessels, calls, berths, horizon, limit)

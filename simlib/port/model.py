@@ -9,13 +9,13 @@ import numpy as np
 from simlib.core import checks
 from simlib.port.errors import PortError, listing
 
-MOST_BERTHS = 500
-MOST_PERIODS = 10_000  # the simulator keeps times in 16 bits
-MOST_VESSELS = 10_000
+MAX_BERTHS = 500
+MAX_PERIODS = 10_000  # the simulator keeps times in 16 bits
+MAX_VESSELS = 10_000
 
 
 def too_many_vessels(source: str) -> PortError:
-    return PortError(f"{source} has more than the limit of {MOST_VESSELS:,} vessels")
+    return PortError(f"{source} has more than the limit of {MAX_VESSELS:,} vessels")
 
 
 class Clock(NamedTuple):

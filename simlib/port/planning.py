@@ -1,4 +1,4 @@
-"""Making a plan by any of the methods, and judging it afresh."""
+"""Making a plan by any of the methods, and evaluating it on fresh replications."""
 
 import math
 import warnings
@@ -85,11 +85,13 @@ def solve(
 
 
 def default_budget(port: Port) -> int:
-    """Generous for a small port, and less for a large one, whose replications take longer."""
+    """The default replications: many for a small port, and fewer where each takes longer."""
     work = port.berths * (port.feeders.mean.sum() + port.horizon)
-    ease = 30_000 / work  # about 1 for the example week
-    most = np.clip(5e6 * ease, 8e7, 2e8)
-    return max(SMALLEST_BUDGET, int(min(most, 5e7 * math.sqrt(ease), 3e8 * ease)))
+    relative_speed = 30_000 / work  # about 1 for the example week
+    cap = np.clip(5e6 * relative_speed, 8e7, 2e8)
+    return max(
+        SMALLEST_BUDGET, int(min(cap, 5e7 * math.sqrt(relative_speed), 3e8 * relative_speed))
+    )
 
 
 def _reanneal(

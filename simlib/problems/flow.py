@@ -21,14 +21,14 @@ def _simulate(x: Sequence[int], rng: np.random.Generator) -> float:
 def _throughput(x: tuple[int, ...]) -> float:
     """From the Markov chain on (i, j): the jobs that have finished stations 1 and 2, but not the
     next. A job that is blocked at a station is counted there too, as it still takes a place."""
-    rate1, rate2, rate3, room2, room3 = x
-    i, j = (index.ravel() for index in np.indices((room2 + 2, room3 + 2)))
-    second_blocked = j == room3 + 1
+    rate1, rate2, rate3, capacity2, capacity3 = x
+    i, j = (index.ravel() for index in np.indices((capacity2 + 2, capacity3 + 2)))
+    second_blocked = j == capacity3 + 1
     state, count = np.arange(len(i)), len(i)
     generator = np.zeros((count, count))
     for works, shift, rate in (
-        (i + second_blocked <= room2, room3 + 2, rate1),
-        ((i > 0) & ~second_blocked, 1 - (room3 + 2), rate2),
+        (i + second_blocked <= capacity2, capacity3 + 2, rate1),
+        ((i > 0) & ~second_blocked, 1 - (capacity3 + 2), rate2),
         (j > 0, -1, rate3),
     ):
         generator[state[works], state[works] + shift] += rate

@@ -64,10 +64,10 @@ def high_dimensional(variables: int) -> Problem:
     variables = checks.whole_number("variables", variables)
     if variables > 200:
         raise ValueError(f"variables must be at most 200, not {variables:,}")
-    reach = max(2, 100 // variables)
+    bound = max(2, 100 // variables)
     return Problem(
         lambda x, rng: _bell(tuple(x)) * (1 + 0.1 * rng.standard_normal()),
-        Integers([-reach] * variables, [reach] * variables),
+        Integers([-bound] * variables, [bound] * variables),
         name=f"bell, {variables} variables",
         true_mean=lambda x: _bell(tuple(x)),
         optimum=-1e4,

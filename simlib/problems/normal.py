@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.space import MOST_LISTED
+from simlib.core.space import MAX_LISTED
 from simlib.spaces import Choices
 
 
@@ -30,18 +30,18 @@ def normal_systems(
     means: ArrayLike, sds: ArrayLike = 1.0, *, maximize: bool = False, name: str = "normal systems"
 ) -> Problem:
     """Systems 1, 2, …, whose observations are normal with these `means` and `sds` (or one sd)."""
-    centres, spreads = checks.number_array("means", means), checks.number_array("sds", sds)
-    if len(spreads) not in (1, len(centres)):
-        raise ValueError(f"sds must have 1 or {len(centres)} entries, not {len(spreads)}")
-    if (spreads < 0).any():
-        raise ValueError(f"sds must not be negative, but one is {spreads.min():g}")
-    if max(np.abs(centres).max(), spreads.max()) > 1e100:
+    true_means, true_sds = checks.number_array("means", means), checks.number_array("sds", sds)
+    if len(true_sds) not in (1, len(true_means)):
+        raise ValueError(f"sds must have 1 or {len(true_means)} entries, not {len(true_sds)}")
+    if (true_sds < 0).any():
+        raise ValueError(f"sds must not be negative, but one is {true_sds.min():g}")
+    if max(np.abs(true_means).max(), true_sds.max()) > 1e100:
         raise ValueError("means and sds must stay below 1e100 in size")
-    spreads = np.broadcast_to(spreads, centres.shape)
-    systems = NormalSystems(tuple(centres.tolist()), tuple(spreads.tolist()))
+    true_sds = np.broadcast_to(true_sds, true_means.shape)
+    systems = NormalSystems(tuple(true_means.tolist()), tuple(true_sds.tolist()))
     return Problem(
         systems,
-        Choices(range(1, len(centres) + 1)),
+        Choices(range(1, len(true_means) + 1)),
         maximize,
         name=name,
         true_mean=systems.true_mean,
@@ -68,7 +68,7 @@ def slippage(k: int, delta: float, sds: ArrayLike = 1.0) -> Problem:
     System k has mean cost 0, and each of the others is worse by exactly `delta`.
     """
     k = checks.whole_number("k", k, least=2)
-    if k > MOST_LISTED:
-        raise ValueError(f"k must be at most {MOST_LISTED:,}, not {k:,}")
+    if k > MAX_LISTED:
+        raise ValueError(f"k must be at most {MAX_LISTED:,}, not {k:,}")
     means = [checks.positive("delta", delta)] * (k - 1) + [0.0]
     return normal_systems(means, sds, name=f"slippage, {k} systems")

@@ -4,7 +4,7 @@ from collections import defaultdict
 from collections.abc import Generator
 from typing import Any
 
-from simlib.core.solver import Requests, Search, Simulate, Solver, cost_of
+from simlib.core.solver import Requests, Search, Simulate, Solver, observations_in
 from simlib.spaces import Point
 
 
@@ -36,7 +36,7 @@ def run_phase(
         if not isinstance(request, Simulate):
             return request is None
         points, times = request
-        cost = cost_of(points, times)
+        cost = observations_in(points, times)
         if cost > phase.remaining:
             return False
         phase.remaining -= cost

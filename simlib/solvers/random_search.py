@@ -29,11 +29,11 @@ class RandomSearch(Solver):
 
     def search(self, search: Search) -> Requests:
         candidate = best = search.start()
-        record = Tally()
+        best_tally = Tally()
         while True:
             [costs] = yield Simulate([candidate], self.replications)
             tally = Tally(costs)
-            if not record.count or tally.mean < record.mean:
-                best, record = candidate, tally
-            search.recommend(best, record, candidate=candidate)
+            if not best_tally.count or tally.mean < best_tally.mean:
+                best, best_tally = candidate, tally
+            search.recommend(best, best_tally, candidate=candidate)
             candidate = search.space.sample(search.rng)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.space import MOST_LISTED, Space, same_value
+from simlib.core.space import MAX_LISTED, Space, same_value
 
 
 class Choices(Space):
@@ -26,9 +26,9 @@ class Choices(Space):
             raise TypeError('values is a table: pass a column, or table.to_dict("records")')
         if isinstance(values, np.ndarray) and values.ndim == 1 and values.dtype.kind not in "Mm":
             values = values.tolist()
-        self.values = tuple(itertools.islice(values, MOST_LISTED + 1))
-        if not 1 <= len(self.values) <= MOST_LISTED:
-            raise ValueError(f"values must hold from 1 to {MOST_LISTED:,} alternatives")
+        self.values = tuple(itertools.islice(values, MAX_LISTED + 1))
+        if not 1 <= len(self.values) <= MAX_LISTED:
+            raise ValueError(f"values must hold from 1 to {MAX_LISTED:,} alternatives")
 
     @property
     def size(self) -> int:

@@ -11,13 +11,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from simlib.core import checks
-from simlib.core.space import MOST_LISTED, Point
+from simlib.core.space import MAX_LISTED, Point
 from simlib.spaces import lattice
 from simlib.spaces.box import Box
 from simlib.spaces.region import Region
 
 # Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.
-ENDLESS = 10**14
+INFINITE_BOUND = 10**14
 _REJECTION_BATCHES = (4, 32, 256, 2048)
 
 
@@ -50,11 +50,13 @@ class Integers(Box):
                 f"each of the {variables} variables, but its shape is {self.A.shape}"
             )
         if len(self.b):
-            self._close_bounds()
-        self.bounded = bool(self.lower.min() > -ENDLESS and self.upper.max() < ENDLESS)
+            self._tighten_infinite_bounds()
+        self.bounded = bool(
+            self.lower.min() > -INFINITE_BOUND and self.upper.max() < INFINITE_BOUND
+        )
         self._widths = (self.upper - self.lower + 1).tolist()
         if self.size == 0 or (self.size is None and not self.contains(self._anchor)):
-            raise ValueError(lattice.EMPTY)
+            raise ValueError(lattice.EMPTY_SPACE_MESSAGE)
 
     @cached_property
     def size(self) -> int | None:
@@ -115,8 +117,8 @@ class Integers(Box):
         if not self.equalities:
             return free
         linked = np.array([any(column) for column in zip(*self.equalities, strict=True)])
-        if linked.sum() > lattice.MOST_LINKED_VARIABLES:
-            limit = lattice.MOST_LINKED_VARIABLES
+        if linked.sum() > lattice.MAX_LINKED_VARIABLES:
+            limit = lattice.MAX_LINKED_VARIABLES
             raise ValueError(f"equalities in A may link at most {limit} variables")
         moves = [*free[~free[:, linked].any(axis=1)], *lattice.exchanges(self.equalities)]
         is_plain_budget = len(self.equalities) == 1 and max(map(abs, self.equalities[0])) == 1
@@ -134,7 +136,7 @@ class Integers(Box):
         """Rows of unit steps, and of exchanges that slide along a constraint such as a budget."""
         moves = list(self.axes)
         for row in self.A:
-            if np.count_nonzero(row) <= lattice.MOST_LINKED_VARIABLES:
+            if np.count_nonzero(row) <= lattice.MAX_LINKED_VARIABLES:
                 moves += lattice.exchanges([*self.equalities, lattice.whole_row(row)])
         return lattice.distinct(moves, len(self.lower))
 
@@ -147,30 +149,33 @@ class Integers(Box):
             if any(whole) and whole not in found and [-entry for entry in whole] not in found:
                 # Totals of integer points differ by multiples of this.
                 spacing = np.abs(row * free).max() / max(map(abs, whole))
-                if limit - lattice.least(row, self.A, self.b, *self._real_bounds) < 0.999 * spacing:
+                if (
+                    limit - lattice.linear_minimum(row, self.A, self.b, *self._real_bounds)
+                    < 0.999 * spacing
+                ):
                     found.append(whole)
         return found
 
     @property
     def _real_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        lower = np.where(self.lower == -ENDLESS, -np.inf, self.lower)
-        return lower, np.where(self.upper == ENDLESS, np.inf, self.upper)
+        lower = np.where(self.lower == -INFINITE_BOUND, -np.inf, self.lower)
+        return lower, np.where(self.upper == INFINITE_BOUND, np.inf, self.upper)
 
-    def _close_bounds(self) -> None:
+    def _tighten_infinite_bounds(self) -> None:
         """Replace an infinite bound by the finite one that the constraints imply, if any."""
         for sign, bounds in ((1, self.lower), (-1, self.upper)):
-            for axis in np.flatnonzero(np.abs(bounds) == ENDLESS):
+            for axis in np.flatnonzero(np.abs(bounds) == INFINITE_BOUND):
                 direction = sign * (np.arange(len(bounds)) == axis)
-                end = lattice.least(direction, self.A, self.b, *self._real_bounds)
-                if end > -ENDLESS:
+                end = lattice.linear_minimum(direction, self.A, self.b, *self._real_bounds)
+                if end > -INFINITE_BOUND:
                     bounds[axis] = sign * math.ceil(end - 1e-6)
         if (self.lower > self.upper).any():
-            raise ValueError(lattice.EMPTY)
+            raise ValueError(lattice.EMPTY_SPACE_MESSAGE)
 
     @cached_property
     def _anchor(self) -> np.ndarray:
         """A feasible point near the middle of the finite ranges, and near zero in the others."""
-        finite = (self.lower > -ENDLESS) & (self.upper < ENDLESS)
+        finite = (self.lower > -INFINITE_BOUND) & (self.upper < INFINITE_BOUND)
         target = np.where(
             finite, (self.lower + self.upper) // 2, np.clip(0, self.lower, self.upper)
         )
@@ -180,9 +185,9 @@ class Integers(Box):
 
     def satisfied(self, vectors: np.ndarray) -> np.ndarray:
         """Whether each row keeps `A @ x <= b`. :meta private:"""
-        # The allowance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
-        allowance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
-        return np.asarray((vectors @ self.A.T <= self.b + allowance).all(axis=-1))
+        # The tolerance keeps 0.1 * 3 <= 0.3 true, and is no more than rounding can explain.
+        tolerance = 1e-14 * (np.abs(vectors) @ np.abs(self.A.T))
+        return np.asarray((vectors @ self.A.T <= self.b + tolerance).all(axis=-1))
 
     def _unranked(self, ranks: np.ndarray) -> np.ndarray:
         """The vectors at these positions in the box's dictionary order."""
@@ -194,32 +199,39 @@ class Integers(Box):
     @cached_property
     def _feasible_ranks(self) -> np.ndarray | None:
         count = math.prod(self._widths)
-        if count > MOST_LISTED:
+        if count > MAX_LISTED:
             return None
         blocks = np.array_split(np.arange(count), 1 + count // 20_000)
         return np.concatenate([ranks[self.satisfied(self._unranked(ranks))] for ranks in blocks])
 
     def __repr__(self) -> str:
         lower, upper = (
-            reprlib.repr([end * math.inf if abs(end) == ENDLESS else end for end in ends.tolist()])
+            reprlib.repr(
+                [end * math.inf if abs(end) == INFINITE_BOUND else end for end in ends.tolist()]
+            )
             for ends in (self.lower, self.upper)
         )
         return f"Integers({lower}, {upper}{', A @ x <= b' if len(self.b) else ''})"
 
 
 def _bounds(name: str, values: Any, outward: int) -> np.ndarray:
-    """Whole bounds, with ENDLESS for an infinite one."""
+    """The bounds as whole numbers, with `INFINITE_BOUND` for an infinite one."""
     try:
         array = np.asarray(values)
     except ValueError:
         return checks.number_array(name, values)
-    endless = array == outward * math.inf if array.dtype.kind == "f" else False
+    is_infinite = array == outward * math.inf if array.dtype.kind == "f" else False
     array = _whole(
-        name, checks.number_array(name, np.where(endless, 0, array) if np.any(endless) else values)
+        name,
+        checks.number_array(
+            name, np.where(is_infinite, 0, array) if np.any(is_infinite) else values
+        ),
     )
-    if (np.abs(array) >= ENDLESS).any():
-        raise ValueError(f"{name} must be infinite, or below {ENDLESS:.0e} in size, not {values!r}")
-    return np.where(endless, outward * ENDLESS, array)
+    if (np.abs(array) >= INFINITE_BOUND).any():
+        raise ValueError(
+            f"{name} must be infinite, or below {INFINITE_BOUND:.0e} in size, not {values!r}"
+        )
+    return np.where(is_infinite, outward * INFINITE_BOUND, array)
 
 
 def _whole(name: str, array: np.ndarray) -> np.ndarray:

@@ -6,8 +6,8 @@ from fractions import Fraction
 
 import numpy as np
 
-MOST_LINKED_VARIABLES = 200
-EMPTY = "no integer point between lower and upper satisfies A @ x <= b"
+MAX_LINKED_VARIABLES = 200
+EMPTY_SPACE_MESSAGE = "no integer point between lower and upper satisfies A @ x <= b"
 
 
 def nearest_feasible(
@@ -30,11 +30,11 @@ def nearest_feasible(
     if found.x is not None:
         return np.asarray(found.x[:size].round(), dtype=np.int64)
     if found.status == 2:
-        raise ValueError(EMPTY)
+        raise ValueError(EMPTY_SPACE_MESSAGE)
     raise ValueError("no integer point with A @ x <= b was found, though one may exist")
 
 
-def least(
+def linear_minimum(
     direction: np.ndarray, A: np.ndarray, b: np.ndarray, lower: np.ndarray, upper: np.ndarray
 ) -> float:
     """The minimum of direction @ x over the real points of the region; −∞ if there is none."""

@@ -52,7 +52,10 @@ class Region:
         region = (self.A, self.b, self.lower - self.centre, self.upper - self.centre)
         low, high = (
             np.ceil(
-                [lattice.least(sign * axis, *region) - 1e-6 for axis in np.eye(len(self.centre))]
+                [
+                    lattice.linear_minimum(sign * axis, *region) - 1e-6
+                    for axis in np.eye(len(self.centre))
+                ]
             )
             for sign in (1, -1)
         )
@@ -73,7 +76,7 @@ class Region:
         """
         rows, limits = self.faces
         all_rates = self.axes.astype(float) @ rows.T
-        if _hemmed_in(all_rates, limits):
+        if _no_step_is_feasible(all_rates, limits):
             return [tuple(self.centre.tolist())] * count
         x, slack, points = self.centre.copy(), limits.copy(), []
         for draws in rng.random((count, steps, 2)).tolist():
@@ -87,14 +90,17 @@ class Region:
         return points
 
 
-def _hemmed_in(all_rates: np.ndarray, slack: np.ndarray) -> bool:
+def _no_step_is_feasible(all_rates: np.ndarray, slack: np.ndarray) -> bool:
     """Whether one step along any axis, either way, would leave the region."""
-    room = slack + 1e-9
-    return bool(((all_rates > room).any(axis=1) & (-all_rates > room).any(axis=1)).all())
+    loose_slack = slack + 1e-9
+    return bool(
+        ((all_rates > loose_slack).any(axis=1) & (-all_rates > loose_slack).any(axis=1)).all()
+    )
 
 
 def _chord(rates: np.ndarray, slack: np.ndarray) -> range:
+    """The whole t with t · rates <= slack: the steps along a line that keep every constraint."""
     # Rounding leaves a rate of 1e-17 along a face such as 0.1 x + 0.3 y <= 1, and a slack too.
-    urgency = rates / (np.abs(slack) + 1e-9)
-    back, forth = 1 / float(urgency.min()), 1 / float(urgency.max())
+    inverse_steps = rates / (np.abs(slack) + 1e-9)
+    back, forth = 1 / float(inverse_steps.min()), 1 / float(inverse_steps.max())
     return range(math.ceil(back * (1 + 1e-15)), math.floor(forth * (1 + 1e-15)) + 1)

@@ -16,7 +16,7 @@ from simlib.core.solver import Solver
 from simlib.engine import streams
 from simlib.engine.report import result_kept_on_failure
 from simlib.engine.run import Run, check_first_step, checked_budget
-from simlib.engine.workers import check_portable
+from simlib.engine.workers import check_picklable
 from simlib.studies.compiled import compiled_runs, has_kernel
 from simlib.studies.gaps import Gaps
 from simlib.studies.outcome import Outcome
@@ -24,8 +24,8 @@ from simlib.studies.study import Study
 
 Item = TypeVar("Item", Problem, Solver)
 
-MOST_RUNS = 1_000_000
-MOST_RECORDS = 20_000_000
+MAX_RUNS = 1_000_000
+MAX_RECORDS = 20_000_000
 
 
 def compare(
@@ -79,12 +79,12 @@ def compare(
     checks.flag("compiled", compiled)
     common = checks.flag("common_random_numbers", common_random_numbers)
     for portable in named_problems.values() if workers > 1 else ():
-        check_portable(portable)
+        check_picklable(portable)
     evaluations = checks.whole_number("evaluation_replications", evaluation_replications, least=2)
-    if runs > MOST_RUNS or runs * len(pairs) * len(marks) > MOST_RECORDS:
+    if runs > MAX_RUNS or runs * len(pairs) * len(marks) > MAX_RECORDS:
         raise ValueError(
-            f"runs may be at most {MOST_RUNS:,}, and runs × problems × solvers × counts in `at` "
-            f"at most {MOST_RECORDS:,}"
+            f"runs may be at most {MAX_RUNS:,}, and runs × problems × solvers × counts in `at` "
+            f"at most {MAX_RECORDS:,}"
         )
 
     seeds = streams.seed_sequence(seed, streams.RUNS).generate_state(runs, np.uint64) >> 1
@@ -98,7 +98,7 @@ def compare(
         for problem, solver in pairs:
             task = _Task(named_problems[problem], named_solvers[solver], budget, marks, common)
             for batch in _batches(task, seeds.tolist(), workers, compiled):
-                gaps[problem].note(batch)
+                gaps[problem].add(batch)
                 outcomes.setdefault((problem, solver), []).extend(batch)
                 done(sum(map(len, outcomes.values())))
     with _kept_if_cut_short(study, outcomes):

@@ -21,25 +21,31 @@ from simlib.studies.outcome import Outcome
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
 _WINDOW = 2**17
 # The largest budget for a kernel that makes its whole run in one call.
-_ONE_CALL = 10**8
+_MAX_BUDGET_IN_ONE_CALL = 10**8
 # The kernels scan every system, or every pair, where the solvers keep indexes.
-_MOST_SYSTEMS = 500
+_MAX_SYSTEMS = 500
 
 # The arguments that every kernel starts with: rng, centres, spreads, counts, means.
-_Shared = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
+_CommonArguments = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 # (run, shared, stops, chosen) -> whether the run is over
-_Advance = Callable[[int, _Shared, np.ndarray, np.ndarray], bool | None]
+_Advance = Callable[[int, _CommonArguments, np.ndarray, np.ndarray], bool | None]
 
 
 def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: bool) -> bool:
-    """Exact types only: a subclass may behave differently."""
+    """Whether a kernel can make this run. Types must match exactly, as a subclass may differ."""
     systems, space = problem.simulate, problem.space
     if type(solver) is HypothesisTestAnnealing:
-        suits = type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
-        return suits and not (common or problem.maximize) and (budget or math.inf) <= _ONE_CALL
+        is_surface = (
+            type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
+        )
+        return (
+            is_surface
+            and not (common or problem.maximize)
+            and (budget or math.inf) <= _MAX_BUDGET_IN_ONE_CALL
+        )
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False
-    if not 2 <= space.size <= _MOST_SYSTEMS or space.values != tuple(
+    if not 2 <= space.size <= _MAX_SYSTEMS or space.values != tuple(
         range(1, len(systems.means) + 1)
     ):
         return False
@@ -64,8 +70,8 @@ def compiled_runs(
         return [_hypothesis_test(problem, solver, budget, marks, rng) for rng in rngs]
     systems = problem.simulate
     assert isinstance(systems, NormalSystems)
-    centres, spreads = problem.sign * np.array(systems.means), problem.sign * np.array(systems.sds)
-    shape = (len(rngs), len(centres))
+    true_means, sds = problem.sign * np.array(systems.means), problem.sign * np.array(systems.sds)
+    shape = (len(rngs), len(true_means))
     counts, means = np.zeros(shape, dtype=np.int64), np.zeros(shape)
     if isinstance(solver, KN):
         advance = _kn(solver, common, shape)
@@ -81,7 +87,7 @@ def compiled_runs(
         for run, rng in enumerate(rngs):
             chosen = np.full(len(stops), latest[run] if finished[run] else -1)
             if not finished[run]:
-                shared = (rng, centres, spreads, counts[run], means[run])
+                shared = (rng, true_means, sds, counts[run], means[run])
                 finished[run] = bool(advance(run, shared, stops, chosen))
             *at_marks, latest[run] = chosen.tolist()
             paths[run] += at_marks
@@ -118,7 +124,7 @@ def _annealing(solver: Annealing, shape: tuple[int, int]) -> _Advance:
     visits, positions = np.zeros(shape, dtype=np.int64), np.zeros((shape[0], 1), dtype=np.int64)
     done, schedule = 0, np.empty(0)
 
-    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> None:
+    def advance(run: int, shared: _CommonArguments, stops: np.ndarray, chosen: np.ndarray) -> None:
         nonlocal done, schedule
         if run == 0:  # the runs move in step, so they share a window's temperatures
             first, done = done, int(stops[-1]) // (2 * replications)
@@ -133,11 +139,11 @@ def _kn(solver: KN, common: bool, shape: tuple[int, int]) -> _Advance:
     from simlib.studies.kernels.kn import kn
 
     k = shape[1]
-    alive, heights = np.ones(shape, dtype=bool), np.zeros((*shape, k))
+    alive, intercepts = np.ones(shape, dtype=bool), np.zeros((*shape, k))
     constants = (h_squared(k, solver.alpha, solver.n0), solver.delta, solver.n0, common)
 
-    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> bool:
-        return kn(*shared, alive[run], heights[run], *constants, stops, chosen)
+    def advance(run: int, shared: _CommonArguments, stops: np.ndarray, chosen: np.ndarray) -> bool:
+        return kn(*shared, alive[run], intercepts[run], *constants, stops, chosen)
 
     return advance
 
@@ -149,7 +155,7 @@ def _ocba(solver: OCBA, budget: int | None, shape: tuple[int, int]) -> _Advance:
     squares = np.zeros(shape)
     constants = (solver.n0, solver.increment, budget, SMALLEST_DISTANCE)
 
-    def advance(run: int, shared: _Shared, stops: np.ndarray, chosen: np.ndarray) -> None:
+    def advance(run: int, shared: _CommonArguments, stops: np.ndarray, chosen: np.ndarray) -> None:
         ocba(*shared, squares[run], *constants, stops, chosen)
 
     return advance

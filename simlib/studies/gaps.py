@@ -8,7 +8,7 @@ from simlib.core.problem import Problem
 from simlib.core.progress import progress_bar
 from simlib.core.stats import Tally
 from simlib.engine import streams
-from simlib.engine.batch_evaluator import Handling, new_sampler
+from simlib.engine.batch_evaluator import ExecutionOptions, new_evaluator
 from simlib.spaces import Point
 from simlib.studies.outcome import Outcome
 
@@ -26,13 +26,14 @@ class Gaps:
         self.estimated = problem.optimum is None
         self._problem = problem
         self._costs: dict[Point, float] = {}
-        self._least = math.inf if self.estimated else 0.0
+        self._best_cost = math.inf if self.estimated else 0.0
 
     def __getitem__(self, point: Point) -> float:
-        """NaN for a point whose evaluation was cut short."""
-        return self._costs.get(point, math.nan) - self._least
+        """The gap of `point`; NaN if its evaluation was cut short."""
+        return self._costs.get(point, math.nan) - self._best_cost
 
-    def note(self, outcomes: Iterable[Outcome]) -> None:
+    def add(self, outcomes: Iterable[Outcome]) -> None:
+        """Take in the points that these runs recommended, with their gaps where those are known."""
         problem = self._problem
         for point in {point for run in outcomes for point in (run.point, *run.path)}:
             if point is None or point in self.values:
@@ -49,15 +50,17 @@ class Gaps:
         if not points:
             return
         # Common random numbers, because only differences matter here.
-        sampler = new_sampler(self._problem, seed, streams.FRESH, True, Handling(workers))
+        evaluator = new_evaluator(
+            self._problem, seed, streams.FRESH, True, ExecutionOptions(workers)
+        )
         with progress_bar(progress, len(points), "answers evaluated") as done:
             for count, point in enumerate(points, start=1):
-                self._record(point, Tally(*sampler.observe([point], replications)).mean)
+                self._record(point, Tally(*evaluator.observe([point], replications)).mean)
                 done(count)
 
     def _record(self, point: Point, cost: float) -> None:
         self._costs[point] = cost
-        self._least = min(self._least, cost)
+        self._best_cost = min(self._best_cost, cost)
 
 
 class KnownGaps:

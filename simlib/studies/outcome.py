@@ -6,7 +6,7 @@ from simlib.spaces import Point
 
 
 class Outcome(NamedTuple):
-    """`path` holds the recommendation at each mark, or None where there was none yet."""
+    """One run's result. `path` holds its recommendation at each count in `at`, or None."""
 
     point: Point
     mean: float

@@ -92,7 +92,7 @@ class Study:
             {
                 "problem": problem,
                 "solver": solver,
-                **self._judged(problem, [run.point for run in runs]),
+                **self._measures(problem, [run.point for run in runs]),
                 **_columns("observations", mean_interval([run.observations for run in runs])),
             }
             for (problem, solver), runs in self._outcomes.items()
@@ -109,7 +109,12 @@ class Study:
         if not self._marks:
             raise ValueError("curves need a budget, or counts in `at`, in the call to compare")
         rows = [
-            {"problem": problem, "solver": solver, "budget": mark, **self._judged(problem, points)}
+            {
+                "problem": problem,
+                "solver": solver,
+                "budget": mark,
+                **self._measures(problem, points),
+            }
             for (problem, solver), runs in self._outcomes.items()
             for mark, *points in zip(self._marks, *(run.path for run in runs), strict=True)
             if None not in points
@@ -132,7 +137,7 @@ class Study:
         index = ["problem", "solver"] if len(self._gaps) > 1 else ["solver"]
         return rows.pivot_table("text", index, "budget", aggfunc="first", sort=False)
 
-    def _judged(self, problem: str, points: Sequence[Point]) -> dict[str, Any]:
+    def _measures(self, problem: str, points: Sequence[Point]) -> dict[str, Any]:
         measured = self._gaps[problem]
         gaps = [measured[point] for point in points]
         correct = _UNKNOWN if measured.estimated else proportion_interval([g == 0 for g in gaps])

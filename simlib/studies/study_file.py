@@ -98,7 +98,7 @@ def _outcome(run: dict[str, Any], gaps: KnownGaps) -> Outcome:
 
 
 def _stored(x: Any) -> Any:
-    """What JSON lacks is a one-entry object that names its kind. Other objects become text."""
+    """`x` as JSON can hold it. A tuple, say, becomes {"tuple": […]}, and unknown objects text."""
     if isinstance(x, np.generic) and x.dtype.kind in "biufU":
         x = x.item()
     if isinstance(x, float) and not math.isfinite(x):

@@ -15,7 +15,7 @@ from simlib.viz.style import COLOURS, STYLE, figure
 from simlib.viz.text import fonts_for
 
 _DEEP_SEA, _LATE, _FEEDER = COLOURS["plain"], COLOURS["highlight"], COLOURS["feeder"]
-_MOST_LABELS = 150
+_MAX_LABELS = 150
 
 
 def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None = None) -> None:
@@ -41,7 +41,7 @@ def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None =
     ax.set(xlim=(0, port.horizon), ylim=(0.5, port.berths + 0.5), ylabel="berth")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(False)
-    if len(late) <= _MOST_LABELS:
+    if len(late) <= _MAX_LABELS:
         _name_vessels(ax, port, plan)
 
 
@@ -79,8 +79,8 @@ def plot_plan(assessment: Assessment, *, width: float | None = None) -> Figure:
             ms=4,
             label="feeder moved" if moved.any() else "",
         )
-        reach = 1.25 * np.abs(shift).max(initial=1)
-        shifts.set(ylabel="feeder's shift\n(periods)", ylim=(-reach, reach))
+        y_limit = 1.25 * np.abs(shift).max(initial=1)
+        shifts.set(ylabel="feeder's shift\n(periods)", ylim=(-y_limit, y_limit))
         shifts.yaxis.set_major_locator(MaxNLocator(4, integer=True, symmetric=True))
         plot_queue(queue, assessment)
         queue.set_ylim(bottom=0)
@@ -122,8 +122,10 @@ def _name_vessels(ax: Axes, port: Port, plan: Plan) -> None:
     deep, places = port.deep_sea, np.flatnonzero(~port.is_feeder) + 1
     letters_a_period = 11 * ax.bbox.width / ax.figure.dpi / port.horizon
     for i, name in enumerate(port.names_of(feeders=False)):
-        room = max(4, int(deep.handling[i] * letters_a_period * (1 if name.isascii() else 0.7)))
-        label = name if len(name) <= room else name[: room - 1] + "…"
+        max_letters = max(
+            4, int(deep.handling[i] * letters_a_period * (1 if name.isascii() else 0.7))
+        )
+        label = name if len(name) <= max_letters else name[: max_letters - 1] + "…"
         fonts = fonts_for(label)
         ax.text(
             plan.start[i] + deep.handling[i] / 2,

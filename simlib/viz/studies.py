@@ -46,7 +46,7 @@ def plot_study(
     if curves[measure].isna().all():
         raise ValueError('measure "p_correct" needs a problem that knows its optimum; use "gap"')
     problems = curves.groupby("problem", sort=False)
-    looks = _looks(curves["solver"].unique(), colours or {})
+    styles = _line_styles(curves["solver"].unique(), colours or {})
     with matplotlib.rc_context(STYLE):
         if ax is None:
             panels = figure(rows=len(problems), height=3.4 * len(problems), squeeze=False)[1].flat
@@ -58,7 +58,7 @@ def plot_study(
             others = panel.get_legend_handles_labels()[0]
             lines = []
             for solver, curve in rows.groupby("solver", sort=False):
-                colour, dashes = looks[str(solver)]
+                colour, dashes = styles[str(solver)]
                 estimates = curve[[measure, f"{measure}_low", f"{measure}_high"]]
                 label = _plain(str(solver))
                 lines.append(
@@ -82,16 +82,16 @@ def _plain(text: str) -> str:
     return text.replace("$", r"\$")
 
 
-def _looks(labels: Iterable[str], chosen: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
+def _line_styles(labels: Iterable[str], chosen: Mapping[str, Any]) -> dict[str, tuple[Any, str]]:
     """A colour for each label, and dashes that tell apart the labels of one colour."""
     known = {label: chosen.get(label, _method_colour(label)) for label in labels}
     spare = itertools.cycle([c for c in CYCLE if c not in known.values()] or CYCLE)
-    looks: dict[str, tuple[Any, str]] = {}
+    styles: dict[str, tuple[Any, str]] = {}
     for label, colour in known.items():
         colour = next(spare) if colour is None else colour
-        twins = sum(colour == other for other, _ in looks.values())
-        looks[label] = (colour, _DASHES[twins % len(_DASHES)])
-    return looks
+        same_colour = sum(colour == other for other, _ in styles.values())
+        styles[label] = (colour, _DASHES[same_colour % len(_DASHES)])
+    return styles
 
 
 def _method_colour(label: str) -> str | None:

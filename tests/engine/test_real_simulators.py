@@ -119,7 +119,7 @@ def vectorized(simulate):
 
 
 def test_a_vectorized_simulator_gets_many_points_and_workers_change_nothing(monkeypatch):
-    monkeypatch.setattr("simlib.engine.batch_evaluator._SECONDS_WORTH_SHARING", 0)
+    monkeypatch.setattr("simlib.engine.batch_evaluator._MIN_SECONDS_FOR_WORKERS", 0)
     sizes = []
 
     def simulate(xs, rng):

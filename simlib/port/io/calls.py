@@ -53,8 +53,8 @@ def read_calls(
     Raises:
         PortError: The table cannot be used. The message names each row, column and cause.
     """
-    berths = model.checked_size("berths", berths, model.MOST_BERTHS)
-    horizon = model.checked_size("horizon", horizon, model.MOST_PERIODS)
+    berths = model.checked_size("berths", berths, model.MAX_BERTHS)
+    horizon = model.checked_size("horizon", horizon, model.MAX_PERIODS)
     queue_limit = checks.finite_number("queue_limit", queue_limit, least=0)
     overtaking, length = checks.flag("overtaking", overtaking), checked_period(period)
     if day_first is not None:
@@ -103,7 +103,7 @@ class _CallReader:
     def read(self, row: Row) -> None:
         name = row.read("vessel", text)
         row.require("vessel", len(name) <= _LONGEST_NAME, f"over {_LONGEST_NAME} characters long")
-        row.claim_name(name, self.rows_by_name)
+        row.register_name(name, self.rows_by_name)
         self.is_feeder.append(row.read("kind", _is_feeder))
         cost = row.read("cost", self._table.number)
         row.require("cost", cost >= 0, f"{cost:g} is negative")
@@ -161,7 +161,7 @@ class _CallReader:
         row.require("arrival", inside, f"{times.text(before)} is outside {window}")
         requested = min(max(row.read("arrival", times.period), earliest), latest)
         mean, sd = (row.read(column, times.length) for column in ("handling", "handling_sd"))
-        most = model.MOST_PERIODS
+        most = model.MAX_PERIODS
         row.require("handling", 0 < mean <= most, f"{mean:g} is not above 0 and up to {most:,}")
         row.require("handling_sd", 0 <= sd <= most, f"{sd:g} is not from 0 to {most:,}")
         if row.has("berths"):

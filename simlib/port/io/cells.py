@@ -60,8 +60,8 @@ class Row:
             fault.column = column
             raise fault
 
-    def claim_name(self, name: str, rows_by_name: dict[str, Any]) -> None:
+    def register_name(self, name: str, rows_by_name: dict[str, Any]) -> None:
         """Record that this is the row of the vessel `name`, unless another is."""
-        twin = f"duplicate name: {name!r} is also in row {rows_by_name.get(name)}"
-        self.require("vessel", name not in rows_by_name, twin)
+        duplicate = f"duplicate name: {name!r} is also in row {rows_by_name.get(name)}"
+        self.require("vessel", name not in rows_by_name, duplicate)
         rows_by_name[name] = self.label

@@ -84,7 +84,7 @@ def read_plan(
     for row in table.rows:
         with table.noting_faults(row):
             name = _name(row, is_feeder)
-            row.claim_name(name, rows)
+            row.register_name(name, rows)
             start = _start(row, times)
             if is_feeder[name]:
                 cause = "a feeder gets its berth on arrival, so leave it empty"

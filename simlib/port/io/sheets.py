@@ -12,13 +12,13 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from simlib.port.errors import PortError
-from simlib.port.model import MOST_VESSELS, too_many_vessels
+from simlib.port.model import MAX_VESSELS, too_many_vessels
 
-MOST_BYTES = 10_000_000
-_MOST_UNPACKED_BYTES = 50_000_000
-_MOST_ROWS = MOST_VESSELS + 100  # leaves room for titles
-_MOST_COLUMNS = 500
-_MARKS = {
+MAX_BYTES = 10_000_000
+_MAX_UNPACKED_BYTES = 50_000_000
+_MAX_ROWS = MAX_VESSELS + 100  # leaves room for titles
+_MAX_COLUMNS = 500
+_BYTE_ORDER_MARKS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -41,11 +41,11 @@ def read_sheets(path: Path, encoding: str | None, notes: list[str]) -> list[Shee
     """A workbook's visible sheets, or a text file split by each delimiter that it may have."""
     try:
         with path.open("rb") as file:
-            content = file.read(MOST_BYTES + 1)
+            content = file.read(MAX_BYTES + 1)
     except OSError as error:
         raise PortError(f"cannot read {path}: {error.strerror}") from None
-    if len(content) > MOST_BYTES:
-        raise PortError(f"{path} is larger than the limit of {MOST_BYTES // 10**6} MB")
+    if len(content) > MAX_BYTES:
+        raise PortError(f"{path} is larger than the limit of {MAX_BYTES // 10**6} MB")
     if content.startswith(b"\xd0\xcf\x11\xe0"):
         raise PortError(f"{path} is an old .xls file, or has a password: save it as xlsx or CSV")
     if content.startswith(b"PK\x03\x04"):
@@ -60,22 +60,27 @@ def _text_rows(path: Path, text: str, delimiter: str) -> Iterable[tuple[int, Seq
     lines = io.StringIO(text, newline=None)
     reader = csv.reader(lines, delimiter=delimiter, skipinitialspace=True)
     try:
-        yield from _filled(path, reader)
+        yield from _non_empty_rows(path, reader)
     except csv.Error as error:
         raise PortError(f"{path}, line {reader.line_num}: {error}; is a quote open?") from None
 
 
-def _filled(path: Path, rows: Iterable[Sequence[Any]]) -> Iterable[tuple[int, Sequence[Any]]]:
+def _non_empty_rows(
+    path: Path, rows: Iterable[Sequence[Any]]
+) -> Iterable[tuple[int, Sequence[Any]]]:
     count = 0
     for number, row in enumerate(rows, start=1):
         if any(cell is not None and str(cell).strip() for cell in row):
-            if (count := count + 1) > _MOST_ROWS:
+            if (count := count + 1) > _MAX_ROWS:
                 raise too_many_vessels(str(path))
-            yield number, row[:_MOST_COLUMNS]
+            yield number, row[:_MAX_COLUMNS]
 
 
 def _decoded(path: Path, content: bytes, encoding: str | None, notes: list[str]) -> str:
-    marked = next((name for mark, name in _MARKS.items() if content.startswith(mark)), None)
+    """The text of a file, by its byte-order mark, the given `encoding`, UTF-8, or a guess."""
+    marked = next(
+        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
+    )
     start = content[:2000]
     if not (marked or encoding) and start.count(0) > len(start) / 4:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
@@ -113,8 +118,12 @@ def _code_page(path: Path, content: bytes) -> str | None:
     names = [guess["encoding"] or "cp1252" for guess in guesses]
     # A few names are thin evidence, so the two commonest encodings go first where they look right.
     usual = [it for it in _USUAL if _looks_usual(sample, it)]
-    trust = {name.lower(): it["confidence"] for name, it in zip(names, guesses, strict=True)}
-    if not usual and names[0].lower() == "cp949" and 2 * trust.get("gb18030", 0) > trust["cp949"]:
+    confidence = {name.lower(): it["confidence"] for name, it in zip(names, guesses, strict=True)}
+    if (
+        not usual
+        and names[0].lower() == "cp949"
+        and 2 * confidence.get("gb18030", 0) > confidence["cp949"]
+    ):
         chinese, korean = (cells[0].decode(it, "replace")[:40] for it in ("gbk", "cp949"))
         raise PortError(
             f"{path} is not Unicode, and a name in it could be {chinese!r} or {korean!r}. "
@@ -130,6 +139,7 @@ def _code_page(path: Path, content: bytes) -> str | None:
 
 
 def _looks_usual(sample: bytes, encoding: str) -> bool:
+    """Whether `sample` reads as ordinary Western (cp1252) or Chinese (gbk) names."""
     runs = re.findall(rb"[\x80-\xff]+", sample)
     if encoding == "gbk":
         # Korean fills only the first half of the rows that common Chinese characters do.
@@ -150,8 +160,8 @@ def _workbook(path: Path, content: bytes) -> list[Sheet]:
 
     try:
         with zipfile.ZipFile(io.BytesIO(content)) as archive, warnings.catch_warnings():
-            if sum(part.file_size for part in archive.infolist()) > _MOST_UNPACKED_BYTES:
-                raise PortError(f"{path} unpacks to over {_MOST_UNPACKED_BYTES // 10**6} MB")
+            if sum(part.file_size for part in archive.infolist()) > _MAX_UNPACKED_BYTES:
+                raise PortError(f"{path} unpacks to over {_MAX_UNPACKED_BYTES // 10**6} MB")
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             values, formulas = (
                 openpyxl.load_workbook(io.BytesIO(content), read_only=True, data_only=computed)
@@ -169,13 +179,13 @@ def _workbook(path: Path, content: bytes) -> list[Sheet]:
 
 
 def _sheet_rows(path: Path, values: Any, formulas: Any) -> Iterable[tuple[int, Sequence[Any]]]:
-    """A formula that was saved without its value is given as its text, so that errors show it."""
+    """Yield the rows of a sheet. A formula saved without its value is given as its text."""
     for sheet in (values, formulas):
         sheet.reset_dimensions()  # some programs record wrong ones
     pairs = zip(values.values, formulas.values, strict=True)
     rows = ([b if a is None else a for a, b in itertools.zip_longest(*pair)] for pair in pairs)
     try:
-        yield from _filled(path, rows)
+        yield from _non_empty_rows(path, rows)
     except PortError:
         raise
     except Exception as error:

@@ -16,7 +16,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 from simlib.port.errors import PortError, listing
 from simlib.port.io.cells import CellFault, Row, keyword, shown, text
 from simlib.port.io.sheets import Sheet, read_sheets
-from simlib.port.model import MOST_VESSELS, too_many_vessels
+from simlib.port.model import MAX_VESSELS, too_many_vessels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -24,7 +24,7 @@ if TYPE_CHECKING:
 Source: TypeAlias = "str | os.PathLike[str] | pd.DataFrame"
 
 LARGEST_NUMBER = 1e12
-_MOST_TITLE_ROWS = 50
+_MAX_TITLE_ROWS = 50
 _TOTALS = ("total", "totals", "sum", "grandtotal", "summe", "合计", "总计")
 _UNIT = re.compile(r"\s*[(\[].*[)\]]\s*$")
 _GROUPED = r"[+-]?[1-9]\d{0,2}(%s\d{3})+"
@@ -76,14 +76,14 @@ class Table:
                 ):
                     continue
                 self.rows.append(Row(label, {name: padded[at] for name, at in places.items()}))
-        if len(self.rows) > MOST_VESSELS:
+        if len(self.rows) > MAX_VESSELS:
             raise too_many_vessels(self.name)
         if not self.rows and not self._faults:
             raise PortError(f"{self.name} has a header, but no vessels")
 
     @contextmanager
     def noting_faults(self, row: Row) -> Iterator[None]:
-        """A fault abandons its row, and waits for `raise_faults`, so that all are told at once."""
+        """Keep any `CellFault` in this row, so that `raise_faults` can report all at once."""
         try:
             yield
         except CellFault as fault:
@@ -112,7 +112,7 @@ class Table:
         return round(value)
 
     def _plain_digits(self, digits: str) -> str:
-        """With a point for the decimal mark, and without marks for thousands."""
+        """The number with a point as its decimal mark, and without marks for thousands."""
         for group, decimal in (",.", ".,"):
             if re.fullmatch(_GROUPED % re.escape(group), digits) and digits.count(group) == 1:
                 if self._decimal_mark is None:
@@ -142,15 +142,17 @@ class Table:
         return marks.pop() if len(marks) == 1 else None
 
     def _columns(self, cells: Sequence[Any]) -> list[str | None]:
+        """For each header cell, the known column that it names, or None."""
         return [self._known.get(keyword(_UNIT.sub("", text(cell)[:200]))) for cell in cells]
 
     def _find(
         self, sheets: list[Sheet], required: Sequence[str]
     ) -> tuple[str | None, Sequence[Any], Iterator[tuple[Any, Sequence[Any]]]]:
+        """Find the header row. Returns its delimiter, its cells and the rows below it."""
         found, missing = [], list(required)
         for sheet in sheets:
             rows = iter(sheet.rows)
-            for _, cells in itertools.islice(rows, _MOST_TITLE_ROWS):
+            for _, cells in itertools.islice(rows, _MAX_TITLE_ROWS):
                 present = self._columns(cells)
                 missing = min(missing, [it for it in required if it not in present], key=len)
                 if set(required) <= set(present):
@@ -170,6 +172,7 @@ class Table:
         return found[0][1]
 
     def _places(self, header: Sequence[Any]) -> dict[str, int]:
+        """The position of each known column in the header."""
         places: dict[str, int] = {}
         for place, name in enumerate(self._columns(header)):
             if name in places:
@@ -183,6 +186,7 @@ class Table:
 
 
 def _hides_rows(cell: str, delimiter: str, columns: int) -> bool:
+    """Whether a cell holds whole rows, as happens when a quote is left open."""
     return any(line.count(delimiter) >= columns - 1 for line in cell.split("\n")[1:])
 
 
@@ -212,7 +216,7 @@ def _frame_sheet(frame: Any) -> Sheet:
 
     if not isinstance(frame, pd.DataFrame):
         raise TypeError(f"the table must be a path or a DataFrame, not a {type(frame).__name__}")
-    if len(frame) > MOST_VESSELS:
+    if len(frame) > MAX_VESSELS:
         raise too_many_vessels("the table")
     labels = frame.index
     if keyword(labels.name) == "vessel" and labels.name not in frame.columns:

@@ -39,7 +39,7 @@ class Times:
             if row.has(column)
         ]
         if day_first is None and period is not None:
-            day_first = _settled_order(table, [*cells, ("--start", origin)])
+            day_first = _day_first_from_cells(table, [*cells, ("--start", origin)])
         moments = {where: dates.moment(cell, day_first) for where, cell in cells}
         dated = {where: moment for where, moment in moments.items() if moment is not None}
         self._dates_only = bool(dated) and not numbers_allowed
@@ -92,12 +92,12 @@ class Times:
         return span / self._period
 
     def whole_length(self, cell: Any) -> int:
-        """With a period of known length, part of one counts as a whole one."""
+        """A length in whole periods. If the period is known, a fraction is rounded up."""
         length = self.length(cell)
         return self._table.whole(cell) if self._period is None else self._round(length, math.ceil)
 
     def text(self, period: int) -> str:
-        """For a message: the period, with its date if it has one."""
+        """A period as a message shows it, with its date if it has one."""
         return f"{period}" + ("" if self.clock is None else f" ({self._date(period)})")
 
     def _date(self, period: int) -> str:
@@ -122,7 +122,7 @@ def checked_period(period: str | dt.timedelta | None) -> dt.timedelta | None:
     return span
 
 
-def _settled_order(table: Table, cells: Sequence[tuple[str, Any]]) -> bool | None:
+def _day_first_from_cells(table: Table, cells: Sequence[tuple[str, Any]]) -> bool | None:
     """Whether days come before months, if some date shows it. If none does, it must not matter."""
     pairs = [
         (where, cell, pair)

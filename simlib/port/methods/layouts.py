@@ -1,4 +1,4 @@
-"""Places for the deep-sea vessels, found without a thought for the feeders' queue."""
+"""Berths and starts for the deep-sea vessels, chosen without regard to the queue."""
 
 import math
 from dataclasses import replace
@@ -11,7 +11,7 @@ from simlib.port.model import Feeders, Plan, Port, checked_port
 
 SOLVER_SECONDS = 60
 _SWEEPS, _TRIES = 150, 8
-_MOST_COMPARISONS = 500_000_000
+_MAX_COMPARISONS = 500_000_000
 
 
 def as_requested(port: Port) -> Plan:
@@ -54,31 +54,45 @@ def deep_sea_optimum(port: Port) -> Layout:
 
 
 def annealed_layout(port: Port, start: Plan, rng: np.random.Generator) -> Plan:
-    """`start`, with the deep-sea vessels as punctual as a short annealing can make them."""
-    from simlib.port.methods.annealing.sweep import rules_of, sweep
+    """`start`, after a short annealing of the deep-sea vessels' lateness alone."""
+    from simlib.port.methods.annealing.sweep import arrays_of, sweep
 
     deep = port.deep_sea
     if not deep.cost @ port.lateness(start):
         return start.copy()
-    alone = replace(port, feeders=Feeders(*(column[:0] for column in port.feeders)))
+    without_feeders = replace(port, feeders=Feeders(*(column[:0] for column in port.feeders)))
     plan = start.copy()._replace(arrival=start.arrival[:0].copy())
-    best, rules = plan.copy(), rules_of(alone)
+    best, arrays = plan.copy(), arrays_of(without_feeders)
     no_service, no_limit = np.zeros((0, 1), np.int16), np.zeros(port.horizon)
     # A move looks at every vessel, and at the nearby ones for every berth.
     count = len(deep.cost)
-    passes = _MOST_COMPARISONS // (count * (count + port.berths**2))
-    sweeps, tries = np.clip(passes, 10, _SWEEPS), np.clip(passes // _SWEEPS, 1, _TRIES)
+    affordable_passes = _MAX_COMPARISONS // (count * (count + port.berths**2))
+    sweeps, tries = (
+        np.clip(affordable_passes, 10, _SWEEPS),
+        np.clip(affordable_passes // _SWEEPS, 1, _TRIES),
+    )
     vessels = np.repeat(np.arange(count), tries)
     hot, cold = deep.cost @ deep.handling / len(deep.cost) / 4, deep.cost[deep.cost > 0].min() / 10
-    for heat in np.geomspace(hot, cold, sweeps):
+    for temperature in np.geomspace(hot, cold, sweeps):
         order = rng.permutation(vessels)
-        sweep(rules, plan, order, no_service, no_limit, no_limit, (heat, heat), math.inf, rng)
-        if alone.cost(plan) < alone.cost(best):
+        sweep(
+            arrays,
+            plan,
+            order,
+            no_service,
+            no_limit,
+            no_limit,
+            (temperature, temperature),
+            math.inf,
+            rng,
+        )
+        if without_feeders.cost(plan) < without_feeders.cost(best):
             best = plan.copy()
     return best._replace(arrival=start.arrival.copy())
 
 
 def _first_come(port: Port) -> Plan:
+    """Give each deep-sea vessel the earliest free place, in order of arrival."""
     deep = port.deep_sea
     berth, start = np.zeros_like(deep.arrival), np.zeros_like(deep.arrival)
     placed: list[int] = []

@@ -6,7 +6,7 @@ import numpy as np
 
 from simlib.port.model import Plan, Port
 
-MOST_ENTRIES = 5_000_000
+MAX_ENTRIES = 5_000_000
 
 
 class Layout(NamedTuple):
@@ -36,20 +36,20 @@ def solve_exactly(port: Port, known: Plan | None, seconds: float) -> tuple[Plan 
     """
     from scipy import optimize, sparse
 
-    deep, ceiling = port.deep_sea, np.inf if known is None else port.cost(known)
-    least = deep.cost * np.maximum(0, deep.arrival + deep.handling - deep.due)
-    floor = float(least.sum())
-    if ceiling <= floor:
-        return known, ceiling
+    deep, known_cost = port.deep_sea, np.inf if known is None else port.cost(known)
+    unavoidable = deep.cost * np.maximum(0, deep.arrival + deep.handling - deep.due)
+    trivial_bound = float(unavoidable.sum())
+    if known_cost <= trivial_bound:
+        return known, known_cost
     starts = []
     for i, arrival in enumerate(deep.arrival):
         start = np.arange(arrival, port.horizon - deep.handling[i] + 1)
         cost = deep.cost[i] * np.maximum(0, start + deep.handling[i] - deep.due[i])
-        # A start that is dearer by itself than the whole known plan cannot be in a better one.
-        starts.append(start[cost - least[i] + floor <= ceiling])
+        # A start that costs more by itself than the whole known plan cannot be in a better one.
+        starts.append(start[cost - unavoidable[i] + trivial_bound <= known_cost])
     choices = np.array(list(map(len, starts))) * (port.berths - deep.width + 1)
-    if choices @ (deep.width * deep.handling) > MOST_ENTRIES:
-        return known, floor
+    if choices @ (deep.width * deep.handling) > MAX_ENTRIES:
+        return known, trivial_bound
 
     vessel = np.repeat(np.arange(len(starts)), choices)
     rank = np.arange(len(vessel)) - np.repeat(np.cumsum(choices) - choices, choices)
@@ -75,9 +75,9 @@ def solve_exactly(port: Port, known: Plan | None, seconds: float) -> tuple[Plan 
     )
     if found.status == 2:
         return None, np.inf
-    bound = max(floor, found.mip_dual_bound or floor)
-    if found.x is None or found.fun >= ceiling - 1e-9:
-        return known, min(bound, ceiling)
+    bound = max(trivial_bound, found.mip_dual_bound or trivial_bound)
+    if found.x is None or found.fun >= known_cost - 1e-9:
+        return known, min(bound, known_cost)
     chosen = found.x > 0.5
     plan = Plan(berth[chosen] + 1, start[chosen], port.feeders.requested.copy())
     return plan, min(bound, port.cost(plan))

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from scipy import special
 
 from simlib.core.stats import Estimate
-from simlib.port.model import MOST_PERIODS, Plan, Port, checked_plan, checked_port
+from simlib.port.model import MAX_PERIODS, Plan, Port, checked_plan, checked_port
 
 # Scenarios that advance together: enough to fill the vector units, few enough to stay in cache.
 BLOCK = 512
@@ -40,12 +40,12 @@ def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
     is_whole = times.dtype.kind in "iuf" and ((times >= 1) & (times % 1 == 0)).all()
     if times.ndim != 2 or times.shape[1] != len(plan.arrival) or not (is_whole and len(times)):
         raise ValueError(f"services must be rows of {len(plan.arrival)} whole numbers, from 1 up")
-    service = np.minimum(times.T.astype(float), MOST_PERIODS).astype(np.int16)
+    service = np.minimum(times.T.astype(float), MAX_PERIODS).astype(np.int16)
     parts = []
     for block in np.split(service, range(BLOCK, len(times), BLOCK), axis=1):
         block = np.ascontiguousarray(block)
-        berthed, room = _run(port, plan, block, port.horizon)[1:]
-        berth = berths_taken(room, np.argsort(plan.arrival, kind="stable"), block, berthed)
+        berthed, free_periods = _run(port, plan, block, port.horizon)[1:]
+        berth = berths_taken(free_periods, np.argsort(plan.arrival, kind="stable"), block, berthed)
         queue = _queues(port, plan, berthed)
         parts.append((queue, np.where(berthed == NEVER, -1, berthed).T, berth.T))
     return Scenarios(*(np.vstack(arrays).astype(np.int64) for arrays in zip(*parts, strict=True)))
@@ -95,15 +95,16 @@ class QueueTally:
 def _run(
     port: Port, plan: Plan, service: np.ndarray, until: int
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Simulate periods 0 to `until`. Returns the mean queue, berthing times and free periods."""
     from simlib.port.simulation import queue_kernel as kernel
 
     queue, free = np.zeros(port.horizon), np.zeros(port.horizon)
     quay = kernel.empty_quay(port.berths, *service.shape)
-    room = kernel.room_ahead(port.deep_sea, plan, port.berths, 0, until)
+    free_periods = kernel.periods_until_reserved(port.deep_sea, plan, port.berths, 0, until)
     kernel.run_periods(
-        0, room, plan.arrival, service, port.overtaking, quay, queue, free, free, math.inf
+        0, free_periods, plan.arrival, service, port.overtaking, quay, queue, free, free, math.inf
     )
-    return queue, quay.berthed, room
+    return queue, quay.berthed, free_periods
 
 
 def _queues(port: Port, plan: Plan, berthed: np.ndarray) -> np.ndarray:

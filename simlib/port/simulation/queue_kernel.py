@@ -13,26 +13,26 @@ from simlib.core.jit import Array, compiled
 from simlib.port.model import DeepSea, Plan
 
 NEVER = 32_000
-_OPEN = NEVER - 1  # the room on a berth with no reservation ahead
+_UNRESERVED = NEVER - 1  # the free periods of a berth with no reservation ahead
 
 
-class Quay(NamedTuple):
+class QuayState(NamedTuple):
     """The state of all scenarios at the start of a period.
 
     Attributes:
         free_at: [berth, scenario] When the berth's latest feeder leaves.
         berthed: [feeder, scenario] When the feeder got a berth, or NEVER.
-        settled: [feeder] When it had one in every scenario, or NEVER.
+        all_berthed_at: [feeder] When it had one in every scenario, or NEVER.
     """
 
     free_at: Array
     berthed: Array
-    settled: Array
+    all_berthed_at: Array
 
 
 @compiled
-def empty_quay(berths: int, feeders: int, scenarios: int) -> Quay:
-    return Quay(
+def empty_quay(berths: int, feeders: int, scenarios: int) -> QuayState:
+    return QuayState(
         np.zeros((berths, scenarios), int16),
         np.zeros((feeders, scenarios), int16),
         np.full(feeders, NEVER),
@@ -40,51 +40,51 @@ def empty_quay(berths: int, feeders: int, scenarios: int) -> Quay:
 
 
 @compiled
-def room_ahead(deep: DeepSea, plan: Plan, berths: int, first: int, last: int) -> Array:
+def periods_until_reserved(deep: DeepSea, plan: Plan, berths: int, first: int, last: int) -> Array:
     """[period − first, berth] The periods left until a deep-sea vessel holds the berth."""
-    room = np.full((last - first, berths), _OPEN, int16)
+    free_periods = np.full((last - first, berths), _UNRESERVED, int16)
     for i in range(len(plan.start)):
         start = plan.start[i]
         for t in range(first, min(last, start + deep.handling[i])):
             for b in range(plan.berth[i] - 1, plan.berth[i] - 1 + deep.width[i]):
-                room[t - first, b] = min(room[t - first, b], max(0, start - t))
-    return room
+                free_periods[t - first, b] = min(free_periods[t - first, b], max(0, start - t))
+    return free_periods
 
 
 @compiled
 def run_periods(
     first: int,
-    room: Array,
+    free_periods: Array,
     arrival: Array,
     service: Array,
     overtaking: bool,
-    quay: Quay,
+    quay: QuayState,
     queue: Array,
     limit: Array,
-    price: Array,
-    allowance: float,
+    penalty: Array,
+    penalty_budget: float,
 ) -> int:
-    """Advance `quay` through the periods of `room`, and write each one's mean length in `queue`.
+    """Advance `quay` a period for each row of `free_periods`, writing the mean queues in `queue`.
 
-    A search pays `price` for each feeder above `limit`. The run is abandoned once that exceeds
-    `allowance`. Returns the period that was reached.
+    A search pays `penalty` for each feeder above `limit`. The run is abandoned once that exceeds
+    `penalty_budget`. Returns the period that was reached.
     """
-    free_at, berthed, settled = quay
-    last, scenarios = first + len(room), service.shape[1]
-    line = _line_up(first, last, arrival, quay)
+    free_at, berthed, all_berthed_at = quay
+    last, scenarios = first + len(free_periods), service.shape[1]
+    line = _queue_order(first, last, arrival, quay)
     need, blocked = np.empty(scenarios, int16), np.empty(scenarios, int16)
     head = tail = 0
     for t in range(first, last):
         now, waiting, stuck = int16(t), 0, False
         while tail < len(line) and arrival[line[tail]] <= t:
             tail += 1
-        while head < tail and settled[line[head]] < t:
+        while head < tail and all_berthed_at[line[head]] < t:
             head += 1
         for s in range(scenarios):
             blocked[s] = 0
         for place in range(head, tail):
             f = line[place]
-            if settled[f] < t:
+            if all_berthed_at[f] < t:
                 continue
             if stuck:
                 waiting += scenarios
@@ -93,8 +93,8 @@ def run_periods(
                 asks = (berthed[f, s] == NEVER) & (blocked[s] == 0)
                 length = service[f, s]
                 need[s] = length if asks else int16(NEVER)
-            for b in range(room.shape[1]):
-                space = room[t - first, b]
+            for b in range(free_periods.shape[1]):
+                space = free_periods[t - first, b]
                 if space > 0:
                     for s in range(scenarios):
                         length, free = need[s], free_at[b, s]
@@ -112,25 +112,25 @@ def run_periods(
             waiting += int(left)
             stuck = left == scenarios and not overtaking
             if left == 0:
-                settled[f] = t
+                all_berthed_at[f] = t
         queue[t] = waiting / scenarios
-        allowance -= price[t] * max(0.0, queue[t] - limit[t])
-        if allowance < 0:
+        penalty_budget -= penalty[t] * max(0.0, queue[t] - limit[t])
+        if penalty_budget < 0:
             return t
     return last
 
 
 @compiled
-def _line_up(first: int, last: int, arrival: Array, quay: Quay) -> Array:
-    """The feeders that wait or arrive in these periods, in order, with their future erased."""
-    berthed, settled = quay.berthed, quay.settled
+def _queue_order(first: int, last: int, arrival: Array, quay: QuayState) -> Array:
+    """The feeders that wait or arrive in these periods, in order. Their berthings are undone."""
+    berthed, all_berthed_at = quay.berthed, quay.all_berthed_at
     line, size = np.empty(len(arrival), np.int64), 0
     for f in range(len(arrival)):
-        if arrival[f] < last and (arrival[f] >= first or settled[f] >= first):
+        if arrival[f] < last and (arrival[f] >= first or all_berthed_at[f] >= first):
             place = size
             while place and arrival[line[place - 1]] > arrival[f]:
                 line[place], place = line[place - 1], place - 1
-            line[place], size, settled[f] = f, size + 1, NEVER
+            line[place], size, all_berthed_at[f] = f, size + 1, NEVER
             kept = int16(first if arrival[f] < first else 0)
             for s in range(berthed.shape[1]):
                 when = berthed[f, s]
@@ -153,20 +153,20 @@ def queue_lengths(arrival: Array, berthed: Array, horizon: int) -> Array:
 
 
 @compiled
-def berths_taken(room: Array, order: Array, service: Array, berthed: Array) -> Array:
+def berths_taken(free_periods: Array, order: Array, service: Array, berthed: Array) -> Array:
     """[feeder, scenario] The berth, from 1, that goes with each time in `berthed`.
 
     A search has no use for it, so it is worked out afterwards. `order` is that of arrival.
     """
     berth = np.zeros(berthed.shape, np.int64)
     for s in range(berthed.shape[1]):
-        free_at, head = np.zeros(room.shape[1], np.int64), 0
-        for t in range(len(room)):
+        free_at, head = np.zeros(free_periods.shape[1], np.int64), 0
+        for t in range(len(free_periods)):
             while head < len(order) and berthed[order[head], s] < t:
                 head += 1
             for f in order[head:]:
-                for b in range(room.shape[1] if berthed[f, s] == t else 0):
-                    if free_at[b] <= t and service[f, s] <= room[t, b]:
+                for b in range(free_periods.shape[1] if berthed[f, s] == t else 0):
+                    if free_at[b] <= t and service[f, s] <= free_periods[t, b]:
                         berth[f, s], free_at[b] = b + 1, t + service[f, s]
                         break
     return berth

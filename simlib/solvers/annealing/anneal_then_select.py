@@ -62,14 +62,14 @@ class AnnealThenSelect(IndifferenceZone):
 
     def search(self, search: Search) -> Requests:
         half = _DEFAULT_SEARCH_BUDGET if search.remaining == math.inf else search.remaining // 2
-        allowance = self.search_budget or half
-        if search.remaining - allowance < self.n0:
+        search_budget = self.search_budget or half
+        if search.remaining - search_budget < self.n0:
             raise ValueError(f"budget must leave n0 = {self.n0} observations after the search")
         annealer = self.annealer or Annealing(
             neighbourhood="all" if search.space.bounded else "lattice"
         )
-        exploring = new_phase(search, allowance, search.x0)
-        yield from run_phase(search, annealer, exploring, "search")
+        search_phase = new_phase(search, search_budget, search.x0)
+        yield from run_phase(search, annealer, search_phase, "search")
         if search.recommendation is None:
             raise ValueError("budget, or search_budget, leaves the annealer too little for a step")
         kn = KN(delta=self.delta, alpha=self.alpha, n0=self.n0)
@@ -78,9 +78,11 @@ class AnnealThenSelect(IndifferenceZone):
     def _most_promising(self, search: Search) -> list[Point]:
         tallies = search.tallies
         variances = [tally.variance for tally in tallies.values() if tally.count > 1]
-        typical = statistics.fmean(variances) if variances else 0.0
+        mean_variance = statistics.fmean(variances) if variances else 0.0
         # Without the standard error, the list would fill with points seen once, and luckily.
-        score = {p: t.mean + math.sqrt(typical / t.count) for p, t in tallies.items() if t.count}
+        score = {
+            p: t.mean + math.sqrt(mean_variance / t.count) for p, t in tallies.items() if t.count
+        }
         return sorted(score, key=score.__getitem__)[
             : int(min(self.shortlist, search.remaining / self.n0))
         ]

@@ -58,6 +58,6 @@ class ConfidenceAnnealing(DiscreteSearch):
             if candidate is None:
                 return
             differences = Tally(there - here for here, there in zip(*observations, strict=True))
-            doubt = t_quantile(self.confidence, n - 1) * math.sqrt(differences.variance / n)
+            half_width = t_quantile(self.confidence, n - 1) * math.sqrt(differences.variance / n)
             temperature = temperature_at(self.temperature, k, "temperature")
-            walk.decide(candidate, differences.mean - doubt, temperature)  # steps 4 and 5
+            walk.decide(candidate, differences.mean - half_width, temperature)  # steps 4 and 5

@@ -98,40 +98,42 @@ class HypothesisTestAnnealing(Solver):
     def search(self, search: Search) -> Requests:
         n, rng, critical = self.replications, search.rng, self.critical_value()
         best = candidate = search.start()
-        propose = self._proposer(search.space, best, rng)
+        propose = self._candidate_generator(search.space, best, rng)
 
-        record, worst = Tally(), -math.inf
+        best_tally, worst = Tally(), -math.inf
         for index in range(self.initial_points):  # step 1
             candidate = search.space.sample(rng) if index else candidate
-            trial = Tally(*(yield Simulate([candidate], n)))
-            if not index or trial.mean < record.mean:
-                best, record = candidate, trial
-            worst = max(worst, trial.mean)
-            search.recommend(best, record, candidate=candidate)
+            candidate_tally = Tally(*(yield Simulate([candidate], n)))
+            if not index or candidate_tally.mean < best_tally.mean:
+                best, best_tally = candidate, candidate_tally
+            worst = max(worst, candidate_tally.mean)
+            search.recommend(best, best_tally, candidate=candidate)
         temperature = self.temperature
         if temperature is None:
-            temperature = (record.mean - worst) / math.log(self.initial_acceptance)
-        current, held = best, record  # step 2
+            temperature = (best_tally.mean - worst) / math.log(self.initial_acceptance)
+        current, current_tally = best, best_tally  # step 2
 
         coolings_without_gain = 0
         while coolings_without_gain != self.patience:  # step 3
-            record_before, moves = record, 0
+            best_before, moves = best_tally, 0
             while moves < self.moves_per_temperature:  # step 7
                 candidate = propose(current)  # step 4
                 if candidate is None:
                     return
-                trial = Tally(*(yield Simulate([candidate], n)))
-                rise = trial.mean - held.mean
-                significant = self.test is None or abs(rise) > critical * self._error(held, trial)
+                candidate_tally = Tally(*(yield Simulate([candidate], n)))
+                rise = candidate_tally.mean - current_tally.mean
+                significant = self.test is None or abs(rise) > critical * self._standard_error(
+                    current_tally, candidate_tally
+                )
                 moved = significant and accepts(rise, temperature, rng)  # steps 5 and 6
                 moves += significant
                 if moved:
-                    current, held = candidate, trial
-                    if held.mean < record.mean:
-                        best, record = current, held
+                    current, current_tally = candidate, candidate_tally
+                    if current_tally.mean < best_tally.mean:
+                        best, best_tally = current, current_tally
                 search.recommend(
                     best,
-                    record,
+                    best_tally,
                     current=current,
                     candidate=candidate,
                     temperature=temperature,
@@ -139,14 +141,14 @@ class HypothesisTestAnnealing(Solver):
                     moved=moved,
                 )
             temperature *= self.cooling_rate  # step 8
-            coolings_without_gain = coolings_without_gain + 1 if record is record_before else 0
+            coolings_without_gain = coolings_without_gain + 1 if best_tally is best_before else 0
 
-    def _error(self, one: Tally, other: Tally) -> float:
+    def _standard_error(self, one: Tally, other: Tally) -> float:
         """The standard error of the difference. With equal counts, equations 5 and 6 share it."""
         variances = one.variance + other.variance if self.sd is None else 2 * self.sd**2
         return math.sqrt(variances / self.replications)
 
-    def _proposer(
+    def _candidate_generator(
         self, space: Space, start: Point, rng: np.random.Generator
     ) -> Callable[[Point], Point | None]:
         if not isinstance(space, Reals):

@@ -12,7 +12,7 @@ from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule
 from simlib.solvers.annealing.walk import DiscreteSearch
 
 # Replays are free, so without a cap a run whose paths stay similar would never spend its budget.
-_MOST_REPLAYS_IN_A_ROW = 50
+_MAX_REPLAYS_IN_A_ROW = 50
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -70,38 +70,43 @@ class PerturbationAnnealing(DiscreteSearch):
         n, rng = self.replications, search.rng
         neighbourhood = Neighbourhood(search.space, self.neighbourhood)
         budget = search.remaining
-        fall = 0.01 if self.final_temperature is None else self.final_temperature / self.temperature
+        temperature_ratio = (
+            0.01 if self.final_temperature is None else self.final_temperature / self.temperature
+        )
 
         current = neighbourhood.check_start(search.start())  # step 1
-        held = Tally(*(yield Simulate([current], n)))  # step 2
-        search.recommend(current, held, current=current)
-        may_replay, streak = self.reuse_paths, 0
+        current_tally = Tally(*(yield Simulate([current], n)))  # step 2
+        search.recommend(current, current_tally, current=current)
+        may_replay, replays_in_a_row = self.reuse_paths, 0
         for k in itertools.islice(itertools.count(), self.iterations):
             candidate = neighbourhood.propose(current, rng)  # step 3
             if candidate is None:
                 return
             rebuilt = (yield Replay(candidate)) if may_replay else None
             if rebuilt is None:
-                trial = Tally(*(yield Simulate([candidate], n)))
-                may_replay, streak = self.reuse_paths, 0
+                candidate_tally = Tally(*(yield Simulate([candidate], n)))
+                may_replay, replays_in_a_row = self.reuse_paths, 0
             else:
-                trial, streak = Tally(rebuilt.costs), streak + 1
-                may_replay = rebuilt.similar and streak < (
-                    self.iterations or _MOST_REPLAYS_IN_A_ROW
+                candidate_tally, replays_in_a_row = Tally(rebuilt.costs), replays_in_a_row + 1
+                may_replay = rebuilt.similar and replays_in_a_row < (
+                    self.iterations or _MAX_REPLAYS_IN_A_ROW
                 )
 
-            rise = trial.mean - held.mean
+            rise = candidate_tally.mean - current_tally.mean
             if self.noise_term:  # steps 4 and 5
-                rise += math.sqrt((held.variance + trial.variance) / n) * rng.standard_normal()
+                rise += (
+                    math.sqrt((current_tally.variance + candidate_tally.variance) / n)
+                    * rng.standard_normal()
+                )
             spent = 0 if budget == math.inf else 1 - search.remaining / budget
             progress = max(spent, k / max(1, self.iterations - 1) if self.iterations else 0)
-            temperature = self.temperature * fall**progress  # step 7
+            temperature = self.temperature * temperature_ratio**progress  # step 7
             moved = accepts(rise, temperature, rng)  # steps 5 and 6
             if moved:
-                current, held = candidate, trial
+                current, current_tally = candidate, candidate_tally
             search.recommend(
                 current,
-                held,
+                current_tally,
                 current=current,
                 candidate=candidate,
                 rise=rise,

@@ -5,7 +5,7 @@ from collections.abc import Generator
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Search, Simulate, Solver
-from simlib.solvers.annealing.argmin import Leaderboard
+from simlib.solvers.annealing.argmin import ArgminTracker
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule
 from simlib.spaces import Point, Reals
@@ -33,7 +33,7 @@ class Walk:
     ) -> None:
         self._search, self._estimator, self._normalised = search, estimator, normalised
         self._neighbourhood = Neighbourhood(search.space, rule)
-        self._board = Leaderboard()
+        self._ranking = ArgminTracker()
         self._visits: Counter[Point] = Counter()
         self._moves = 0
         search.columns["visits"] = self._visits
@@ -57,7 +57,7 @@ class Walk:
             tally = self._search.tallies[point]
             tally.extend(costs)
             if self._estimator == "best_mean":
-                self._board.post(point, tally.mean)
+                self._ranking.update(point, tally.mean)
         if candidate is None:
             self._recommend()
         return observations
@@ -81,10 +81,10 @@ class Walk:
         visits = self._visits[self.current] = self._visits[self.current] + 1
         if self._estimator == "most_visited" and self._normalised:
             weight = self._neighbourhood.weight(self.current)
-            self._board.post(self.current, (-visits / weight, self._moves))
+            self._ranking.update(self.current, (-visits / weight, self._moves))
         elif self._estimator == "most_visited":
-            self._board.post(self.current, -visits)
+            self._ranking.update(self.current, -visits)
 
     def _recommend(self, **details: object) -> None:
-        best = self.current if self._estimator == "current" else self._board.leader()
+        best = self.current if self._estimator == "current" else self._ranking.argmin()
         self._search.recommend(best, self._search.tallies[best], **details)

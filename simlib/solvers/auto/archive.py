@@ -1,15 +1,15 @@
-"""What a search has observed lately."""
+"""The observations that a search keeps for its models."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.spaces import Point
 
 
-class Evidence(NamedTuple):
+class Archive(NamedTuple):
     """A row for each time that a point was simulated.
 
     Attributes:
@@ -26,29 +26,30 @@ class Evidence(NamedTuple):
     noise: np.ndarray
 
     @classmethod
-    def of(cls, points: Sequence[Point], u: np.ndarray, costs: Sequence[list[float]]) -> "Evidence":
+    def of(cls, points: Sequence[Point], u: np.ndarray, costs: Sequence[list[float]]) -> "Archive":
+        """An archive with a row for each of `points`, from its list of `costs`."""
         rows = [
             (sum(own) / len(own), len(own), _half_difference(own) if len(own) > 1 else np.nan)
             for own in costs
         ]
         return cls(np.fromiter(points, object, len(points)), u, *np.array(rows).T)
 
-    def rows(self, chosen: np.ndarray | slice) -> "Evidence":
-        return Evidence(*(column[chosen] for column in self))
+    def rows(self, chosen: np.ndarray | slice) -> "Archive":
+        return Archive(*(column[chosen] for column in self))
 
-    def then(self, later: "Evidence", most: int) -> "Evidence":
+    def appended(self, later: "Archive", most: int) -> "Archive":
         """The last `most` of these rows and the `later` ones, without the failures."""
-        later = later.rows(later.means < USABLE)
-        return Evidence(*(np.concatenate(pair)[-most:] for pair in zip(self, later, strict=True)))
+        later = later.rows(later.means < FAILURE_THRESHOLD)
+        return Archive(*(np.concatenate(pair)[-most:] for pair in zip(self, later, strict=True)))
 
     def noise_sd(self) -> float:
-        """Of one observation, roughly, from the latest replicated rows; 0 if there are none."""
+        """A rough sd of one observation, from the latest replicated rows; 0 if there are none."""
         sizes = np.abs(self.noise * np.sqrt(self.counts))
         sizes = sizes[~np.isnan(sizes)][-16:]
         return 1.25 * float(sizes.mean()) if len(sizes) else 0.0
 
-    def leaders(self, count: int) -> list[Point]:
-        """The points that look best, with a single lucky observation counting for little."""
+    def best_points(self, count: int) -> list[Point]:
+        """The points with the lowest mean plus 1.5 standard errors."""
         totals: dict[Point, list[float]] = {}
         for point, mean, n in zip(
             self.points, self.means.tolist(), self.counts.tolist(), strict=True
@@ -56,8 +57,10 @@ class Evidence(NamedTuple):
             total = totals.setdefault(point, [0.0, 0.0])
             total[0], total[1] = total[0] + mean * n, total[1] + n
         sd = self.noise_sd()
-        cautious = {point: total / n + 1.5 * sd / n**0.5 for point, (total, n) in totals.items()}
-        return sorted(cautious, key=cautious.__getitem__)[:count]
+        upper_bounds = {
+            point: total / n + 1.5 * sd / n**0.5 for point, (total, n) in totals.items()
+        }
+        return sorted(upper_bounds, key=upper_bounds.__getitem__)[:count]
 
 
 def _half_difference(costs: list[float]) -> float:

@@ -1,4 +1,4 @@
-"""One search for a minimum: by ranks while they are informative, then by regression."""
+"""One local search: CMA-ES while ranks are informative, and then quadratic regression."""
 
 import math
 from collections.abc import Generator, Iterable
@@ -6,32 +6,33 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import LARGEST_BATCH, Search, Simulate
 from simlib.core.stats import Tally
 from simlib.solvers.auto import model
-from simlib.solvers.auto.archive import Evidence
-from simlib.solvers.auto.distribution import Cloud
+from simlib.solvers.auto.archive import Archive
+from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
 from simlib.spaces import Point
 
 Steps = Generator[Simulate, Any, None]
 
-_POLISHING_STEPS = 0.5  # the least sd on a lattice: a curvature needs three different values
+_REGRESSION_MIN_SD = 0.5  # the least sd on a lattice: a curvature needs three different values
 _PATIENCE = 12
 
 
 class Descent:
-    """Draws points from a cloud, and moves and reshapes the cloud by what they show.
+    """Draws points from a normal distribution, and moves and reshapes that by their costs.
 
-    *Evolving*, it uses only the points' ranks, and so copes with any shape and scale. Once a
-    quadratic leaves little but noise unexplained, ranks have no more to tell, and it turns to
-    *polishing*: it keeps the cloud as wide as a quadratic can describe, so that every observation
-    in it helps to place the minimum.
+    In the state "evolving" it runs CMA-ES, which uses only the points' ranks and so copes with any
+    shape and scale. Once a quadratic leaves little but noise unexplained, the state becomes
+    "polishing": the distribution is kept as wide as a quadratic can describe, and its mean moves to
+    the minimum of a regression on all the observations within it.
 
     Attributes:
-        guess: Its best guess at the minimum.
-        tried: An earlier guess, and the observations of it.
+        incumbent: The current estimate of the minimum.
+        evaluated: The latest incumbent that has been simulated, and its tally.
+        archive: The recent observations.
         sampled: The points of the latest batch.
         spent: Observations so far.
     """
@@ -43,206 +44,205 @@ class Descent:
         centre: np.ndarray,
         sd: float,
         population: int,
-        seen: Evidence,
+        archive: Archive,
     ) -> None:
         self._search, self._domain, self._population = search, domain, population
-        self._cloud = Cloud(domain, centre, sd)
-        self._cloud.reshape(self._cloud.covariance, _POLISHING_STEPS)
+        self._dist = SearchDistribution(domain, centre, sd)
+        self._dist.reshape(self._dist.covariance, _REGRESSION_MIN_SD)
         [start] = domain.points(centre[None], domain.anchor)
-        self._full = domain.size <= model.MOST_FULL
+        self._full = domain.size <= model.MAX_FULL_MODEL_SIZE
         self._full &= search.remaining >= 5 * model.terms(domain.size, full=True)
         self._terms = model.terms(domain.size, self._full)
-        # A large model is dear to fit, so more observations pass between its fits.
+        # A large model is slow to fit, so more observations pass between its fits.
         self._between_fits = int(self._terms * max(1, self._terms / 180 * self._full))
-        self._most_rows = max(1500, 4 * self._terms)
+        self._max_rows = max(1500, 4 * self._terms)
         # On a lattice, about two coordinates of each point should differ from the mean's.
-        self._evolving_steps = max(0.23, 0.45 - 0.05 * math.log(domain.size))
+        self._cma_min_sd = max(0.23, 0.45 - 0.05 * math.log(domain.size))
         self._quadratic: model.Quadratic | None = None
-        self._leap: tuple[np.ndarray, model.Quadratic] | None = None
-        self._unfitted, self._idle, self._record, self._polished = len(seen.u), 0, math.inf, 0
-        self._may_polish = True
+        self._model_step: tuple[np.ndarray, model.Quadratic] | None = None
+        self._rows_since_fit, self._regression_calls = len(archive.u), 0
+        self._stalled, self._best_level = 0, math.inf
+        self._may_regress = True
         self.state: Literal["evolving", "polishing", "finished"] = "evolving"
-        self.evidence, self.guess, self.spent = seen, start, 0
+        self.archive, self.incumbent, self.spent = archive, start, 0
         self.sampled: list[Point] = []
-        self.tried: tuple[Point, Tally] | None = None
+        self.evaluated: tuple[Point, Tally] | None = None
 
     @property
     def trusts_model(self) -> bool:
         return self.state == "polishing" and self._quadratic is not None
 
-    def step(self, allowance: int) -> Generator[Simulate, Any, bool]:
-        """One batch, of at most `allowance` observations. False if there was none to take."""
-        if self.state == "finished" or allowance < 10:
+    def step(self, budget: int) -> Generator[Simulate, Any, bool]:
+        """Take one batch of at most `budget` observations. Returns False if none was taken."""
+        if self.state == "finished" or budget < 10:
             return False
-        yield from self._evolve(allowance) if self.state == "evolving" else self._polish(allowance)
+        yield from (self._cma_step if self.state == "evolving" else self._regression_step)(budget)
         return True
 
     def rivals(self, count: int) -> list[Point]:
-        """Points that may be better than the guess: by the model, and by their observations."""
-        modelled = self._by_model(self.guess)[1 : 1 + count] if self.trusts_model else []
-        return modelled + self.evidence.leaders(count)
+        """Points that may be better than the incumbent, by the model or by their observations."""
+        modelled = self._by_model(self.incumbent)[1 : 1 + count] if self.trusts_model else []
+        return modelled + self.archive.best_points(count)
 
-    def borrow(self, others: Iterable["Descent"]) -> None:
-        """Take over what other descents have observed nearby."""
-        known = set(self.evidence.points)
-        for evidence in (other.evidence for other in others if other is not self):
-            distances = (self._cloud.whitened(evidence.u) ** 2).sum(axis=1)
-            is_new = np.array([point not in known for point in evidence.points], dtype=bool)
-            near = evidence.rows(is_new & (distances < 4 * self._domain.size + 20))
-            self.evidence = near.then(self.evidence, self._most_rows)
+    def merge_nearby(self, others: Iterable["Descent"]) -> None:
+        """Add to the archive what other descents have observed nearby."""
+        known = set(self.archive.points)
+        for archive in (other.archive for other in others if other is not self):
+            distances = (self._dist.whitened(archive.u) ** 2).sum(axis=1)
+            is_new = np.array([point not in known for point in archive.points], dtype=bool)
+            near = archive.rows(is_new & (distances < 4 * self._domain.size + 20))
+            self.archive = near.appended(self.archive, self._max_rows)
             known.update(near.points)
 
-    def _observe(self, u: np.ndarray, times: list[int]) -> Generator[Simulate, Any, Evidence]:
-        """The guess comes last, with the last of `times`."""
-        points = [*self._domain.points(u, self.guess), self.guess]
+    def _observe(self, u: np.ndarray, times: list[int]) -> Generator[Simulate, Any, Archive]:
+        """Simulate the points at `u` and then the incumbent, and add them to the archive."""
+        points = [*self._domain.points(u, self.incumbent), self.incumbent]
         costs = yield Simulate(points, times)
         self.spent, self.sampled = self.spent + sum(times), points
-        if self.tried is None or self.tried[0] != self.guess:
-            self.tried = (self.guess, Tally())
-        self.tried[1].extend(costs[-1])
-        batch = Evidence.of(points, self._domain.coordinates(points), costs)
-        self.evidence = self.evidence.then(batch, self._most_rows)
+        if self.evaluated is None or self.evaluated[0] != self.incumbent:
+            self.evaluated = (self.incumbent, Tally())
+        self.evaluated[1].extend(costs[-1])
+        batch = Archive.of(points, self._domain.coordinates(points), costs)
+        self.archive = self.archive.appended(batch, self._max_rows)
         return batch
 
-    def _evolve(self, allowance: int) -> Steps:
-        cloud, size = self._cloud, self._domain.size
-        count = min(self._population, int((allowance - 2) / 1.15))
+    def _cma_step(self, budget: int) -> Steps:
+        """One generation of CMA-ES. If the model has proposed a point, it is one of the sample."""
+        dist, size = self._dist, self._domain.size
+        count = min(self._population, int((budget - 2) / 1.15))
         z = self._search.rng.standard_normal((count, size))
-        u = cloud.mean + z @ cloud.root
-        if self._leap is not None:
-            u[-1], z[-1] = self._leap[0], cloud.whitened(self._leap[0])
+        u = dist.mean + z @ dist.root
+        if self._model_step is not None:
+            u[-1], z[-1] = self._model_step[0], dist.whitened(self._model_step[0])
             z[-1] *= min(1, (math.sqrt(size) + 1) / (np.linalg.norm(z[-1]) + 1e-300))
         repeated = min(4, count // 7)  # to measure the noise
         batch = yield from self._observe(u, [2] * repeated + [1] * (count - repeated) + [2])
         means = batch.means[:-1]
         # Ties go to the point that needed less repair; among failures, to the one nearer a success.
-        anchors = np.where(means[:, None] > USABLE, u[means.argmin()], batch.u[:-1])
+        anchors = np.where(means[:, None] > FAILURE_THRESHOLD, u[means.argmin()], batch.u[:-1])
         order = np.lexsort((((u - anchors) ** 2).sum(axis=1), means))
 
-        if (refuge := self._refuge(batch)) is not None:
-            cloud.mean, self._unfitted = refuge, -count
-            cloud.reshape(cloud.covariance / 5, self._evolving_steps)
-        elif self._leap is not None and order[0] == count - 1:
-            self._take_leap(*self._leap)
+        if (restart := self._restart_point(batch)) is not None:
+            dist.mean, self._rows_since_fit = restart, -count
+            dist.reshape(dist.covariance / 5, self._cma_min_sd)
+        elif self._model_step is not None and order[0] == count - 1:
+            self._take_model_step(*self._model_step)
         else:
-            cloud.evolve(z[order], self._evolving_steps)
-        self._leap, self._unfitted = None, self._unfitted + count
-        [self.guess] = self._domain.points(cloud.mean[None], self.guess)
+            dist.cma_update(z[order], self._cma_min_sd)
+        self._model_step, self._rows_since_fit = None, self._rows_since_fit + count
+        [self.incumbent] = self._domain.points(dist.mean[None], self.incumbent)
 
         level = float(batch.means.min() + np.median(batch.means))
-        self._idle, self._record = (
-            (self._idle + 1) * (level >= self._record),
-            min(level, self._record),
-        )
-        stuck = self._idle > _PATIENCE * (1 if cloud.at_lattice else 3) + 10 * size / count
-        if cloud.longest < 1e-11 or (stuck and not self.evidence.noise_sd()):
+        self._stalled = self._stalled + 1 if level >= self._best_level else 0
+        self._best_level = min(level, self._best_level)
+        stuck = self._stalled > _PATIENCE * (1 if dist.is_at_min_sd else 3) + 10 * size / count
+        if dist.largest_sd < 1e-11 or (stuck and not self.archive.noise_sd()):
             self.state = "finished"
-        elif self._unfitted >= self._between_fits / 2:
-            self._consult_model(count)
+        elif self._rows_since_fit >= self._between_fits / 2:
+            self._try_model(count)
         if stuck and self.state == "evolving":
-            self.state = "finished" if cloud.at_lattice else "evolving"
-            self._population, self._idle = min(2 * self._population, 2000), 0
+            self.state = "finished" if dist.is_at_min_sd else "evolving"
+            self._population, self._stalled = min(2 * self._population, 2000), 0
 
-    def _refuge(self, batch: Evidence) -> np.ndarray | None:
-        """A far better place seen before, if a generation shows only a plateau or failures."""
-        seen, sd, least = self.evidence, self.evidence.noise_sd(), batch.means.min()
-        if np.median(batch.means) - least > 3.5 * sd or not len(seen.u):
+    def _restart_point(self, batch: Archive) -> np.ndarray | None:
+        """A far better point of the archive, if a generation shows only a plateau or failures."""
+        archive, sd, least = self.archive, self.archive.noise_sd(), batch.means.min()
+        if np.median(batch.means) - least > 3.5 * sd or not len(archive.u):
             return None
-        scatter = max(sd, float(batch.means.std())) if least < USABLE else 0
-        best = np.where(
-            seen.counts > 1, seen.means + np.abs(np.nan_to_num(seen.noise)), np.inf
-        ).argmin()
-        is_sure = (
-            seen.counts[best] > 1 and seen.means[best] + abs(seen.noise[best]) < least - 3 * scatter
-        )
-        if not is_sure and (least > USABLE or not sd):
-            best = seen.means.argmin()
-            is_sure = seen.means[best] < least
-        return seen.u[best] if is_sure else None
+        noise = max(sd, float(batch.means.std())) if least < FAILURE_THRESHOLD else 0
+        upper_bounds = np.where(archive.counts > 1, archive.means + np.abs(archive.noise), np.inf)
+        best = upper_bounds.argmin()
+        is_sure = upper_bounds[best] < least - 3 * noise
+        if not is_sure and (least > FAILURE_THRESHOLD or not sd):
+            best = archive.means.argmin()
+            is_sure = archive.means[best] < least
+        return archive.u[best] if is_sure else None
 
-    def _consult_model(self, count: int) -> None:
-        recent = self.evidence.rows(slice(-max(int(1.6 * self._terms) + 10, 2 * count, 30), None))
+    def _try_model(self, count: int) -> None:
+        """Fit a quadratic. Switch to regression if only noise is left; else propose its minimum."""
+        recent = self.archive.rows(slice(-max(int(1.6 * self._terms) + 10, 2 * count, 30), None))
         if len(recent.u) < 1.3 * self._terms + 5:
             return
-        cloud, self._unfitted = self._cloud, 0
-        quadratic = model.fit(recent, cloud, self._full, careful=False)
-        if quadratic.scatter < 1.5 * self.evidence.noise_sd() and self._may_polish:
-            self.state, self._polished = "polishing", 0
+        dist, self._rows_since_fit = self._dist, 0
+        quadratic = model.fit(recent, dist, self._full, robust=False)
+        if quadratic.residual_sd < 1.5 * self.archive.noise_sd() and self._may_regress:
+            self.state, self._regression_calls = "polishing", 0
             self._refit()
-        elif quadratic.explained > 0.5:
-            radius = (3 if quadratic.explained > 0.99 else 1) * (1 + math.sqrt(self._domain.size))
-            self._leap = (quadratic.minimum(cloud, self._domain, radius), quadratic)
+        elif quadratic.r_squared > 0.5:
+            radius = (3 if quadratic.r_squared > 0.99 else 1) * (1 + math.sqrt(self._domain.size))
+            self._model_step = (quadratic.minimum(dist, self._domain, radius), quadratic)
 
-    def _take_leap(self, target: np.ndarray, quadratic: model.Quadratic) -> None:
-        """The model's minimum beat a whole generation, so its word on the shape is taken too."""
-        cloud = self._cloud
-        short = np.linalg.norm(cloud.whitened(target)) < 1 + math.sqrt(self._domain.size)
+    def _take_model_step(self, target: np.ndarray, quadratic: model.Quadratic) -> None:
+        """Move to the model's minimum, which beat a whole generation, and adopt its curvatures."""
+        dist = self._dist
+        short = np.linalg.norm(dist.whitened(target)) < 1 + math.sqrt(self._domain.size)
         relative = quadratic.curvatures / np.exp(np.log(quadratic.curvatures).mean())
-        factors = np.clip(relative ** (-0.35 * quadratic.explained**4), 0.3, 3)
-        cloud.mean = self._domain.inside(target[None])[0]
-        narrowing = 1 - 0.4 * quadratic.explained**4 if short else 1
-        cloud.stretch(quadratic.axes, narrowing * factors, self._evolving_steps)
-        cloud.forget_paths()
+        factors = np.clip(relative ** (-0.35 * quadratic.r_squared**4), 0.3, 3)
+        dist.mean = self._domain.project(target[None])[0]
+        narrowing = 1 - 0.4 * quadratic.r_squared**4 if short else 1
+        dist.stretch(quadratic.axes, narrowing * factors, self._cma_min_sd)
+        dist.reset_paths()
 
-    def _polish(self, allowance: int) -> Steps:
-        """Batches grow, so that the cloud settles early and is refitted only now and then."""
-        wanted = max(20, self._between_fits, self._polished // 5)
-        total = allowance if allowance < 1.5 * wanted else wanted
+    def _regression_step(self, budget: int) -> Steps:
+        """Simulate one batch and refit. Batches grow, so later refits are rare."""
+        wanted = max(20, self._between_fits, self._regression_calls // 5)
+        total = budget if budget < 1.5 * wanted else wanted
         count = min(total // 2, max(100, self._terms))
         times = min(total // count // 2 * 2, LARGEST_BATCH)
         count = min(total // times, 2 * count)
         z = self._search.rng.standard_normal((count // 2, self._domain.size))
-        # Opposite pairs cancel whatever is symmetric about the mean, modelled or not.
-        u = self._cloud.mean + np.vstack([z, -z])[: count - 1] @ self._cloud.root
+        # Antithetic pairs cancel whatever is symmetric about the mean, modelled or not.
+        u = self._dist.mean + np.vstack([z, -z])[: count - 1] @ self._dist.root
         batch = yield from self._observe(u, [times] * count)
-        self._polished += times * count
-        failed = batch.means > USABLE
+        self._regression_calls += times * count
+        failed = batch.means > FAILURE_THRESHOLD
         if failed[-1] or failed.mean() > 0.2:  # the model knows nothing of where points fail
-            self.state, self._may_polish = "evolving", False
+            self.state, self._may_regress = "evolving", False
         else:
             self._refit()
 
     def _refit(self) -> None:
-        cloud, size = self._cloud, self._domain.size
-        distances = (cloud.whitened(self.evidence.u) ** 2).sum(axis=1)
+        """Move to the minimum of a new fit. Widen the distribution if that fits, else narrow it."""
+        dist, size = self._dist, self._domain.size
+        distances = (dist.whitened(self.archive.u) ** 2).sum(axis=1)
         enough = np.sort(distances)[: int(1.5 * self._terms) + 10][-1]
-        near = self.evidence.rows(distances <= max(enough, size + 3 * math.sqrt(2 * size)))
-        fitted = model.fit(near, cloud, self._full, careful=True)
-        wrong = fitted.misfit_score > 2.2 and fitted.misfit > 0.25
-        fits = fitted.lopsidedness < 1.3 and fitted.misfit_score < 1.5 and fitted.flatness < 0.5
-        radius = (0.7 + 0.7 * math.sqrt(size)) * (3 if fits and fitted.explained > 0.95 else 1)
-        target = fitted.minimum(cloud, self._domain, radius)
-        travels = np.linalg.norm(cloud.whitened(target)) > 0.6 * radius
-        sees_no_valley = fitted.curvatures[-1] < 1.5 * fitted.curvature_error
-        if wrong or fitted.lopsidedness > 2.5 or fitted.flatness > 1:
+        near = self.archive.rows(distances <= max(enough, size + 3 * math.sqrt(2 * size)))
+        fitted = model.fit(near, dist, self._full, robust=True)
+        wrong = fitted.lack_of_fit_z > 2.2 and fitted.lack_of_fit > 0.25
+        fits = fitted.cubic_z < 1.3 and fitted.lack_of_fit_z < 1.5 and fitted.quartic_share < 0.5
+        radius = (0.7 + 0.7 * math.sqrt(size)) * (3 if fits and fitted.r_squared > 0.95 else 1)
+        target = fitted.minimum(dist, self._domain, radius)
+        moves_far = np.linalg.norm(dist.whitened(target)) > 0.6 * radius
+        is_flat = fitted.curvatures[-1] < 1.5 * fitted.curvature_error
+        if wrong or fitted.cubic_z > 2.5 or fitted.quartic_share > 1:
             scale = 0.75
         else:
-            scale = 1 if not fits else 1.7 if travels or sees_no_valley else 1.2
-        self._quadratic, self._fitted_in = fitted, (cloud.mean, cloud.inverse)
-        cloud.mean = self._domain.inside(target[None])[0]
+            scale = 1 if not fits else 1.7 if moves_far or is_flat else 1.2
+        self._quadratic, self._fitted_in = fitted, (dist.mean, dist.inverse)
+        dist.mean = self._domain.project(target[None])[0]
         # Flat directions widen, until the cost rises alike in all.
         widening = np.minimum((fitted.curvatures[-1] / fitted.curvatures) ** 0.2, 1.3)
-        cloud.stretch(
-            fitted.axes, scale * (widening if scale >= 1 else np.sqrt(widening)), _POLISHING_STEPS
+        dist.stretch(
+            fitted.axes, scale * (widening if scale >= 1 else np.sqrt(widening)), _REGRESSION_MIN_SD
         )
-        [self.guess] = self._domain.points(target[None], self.guess)
+        [self.incumbent] = self._domain.points(target[None], self.incumbent)
         for _ in range(4 * size):
-            if (best := self._by_model(self.guess)[0]) == self.guess:
+            if (best := self._by_model(self.incumbent)[0]) == self.incumbent:
                 break
-            self.guess = best
-        if wrong and fitted.misfit > 0.7 and self._polished:
-            self.state = "finished" if cloud.at_lattice else "evolving"
-            cloud.forget_paths()
+            self.incumbent = best
+        if wrong and fitted.lack_of_fit > 0.7 and self._regression_calls:
+            self.state = "finished" if dist.is_at_min_sd else "evolving"
+            dist.reset_paths()
 
     def _by_model(self, point: Point) -> list[Point]:
-        """`point` and its neighbours on the lattice, if there is one, best first."""
+        """`point` and its neighbours on the lattice, if there is one, by predicted cost."""
         lattice = self._domain.lattice
         if lattice is None or self._quadratic is None:
             return [point]
         points = [point, *lattice.steps_from(point, self._domain.moves)]
         mean, inverse = self._fitted_in
         z = (self._domain.coordinates(points) - mean) @ inverse
-        # The model is not believed far from its evidence.
+        # The model is not believed far from the points that it was fitted to.
         reach = np.maximum((z[0] ** 2).sum(), 4 + 2 * self._domain.size)
         values = np.where((z**2).sum(axis=1) <= reach, self._quadratic.at(z), np.inf)
         return [points[place] for place in np.argsort(values, kind="stable")[:10]]

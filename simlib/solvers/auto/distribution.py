@@ -6,71 +6,73 @@ import numpy as np
 
 from simlib.solvers.auto.domain import Domain
 
-_WIDEST = 0.35  # of a bounded variable's range
-_NARROWEST = 1e-13
+_MAX_SD = 0.35  # of a bounded variable's range
+_MIN_SD = 1e-13
 
 
-class Cloud:
+class SearchDistribution:
     """Points are `mean + z @ root`, with z standard normal. z is called *whitened*.
 
-    `evolve` is the update of CMA-ES, in the notation of Hansen's tutorial (2016).
+    `cma_update` is a variant of the update of CMA-ES, with the learning rates' names from Hansen's
+    tutorial (2016). It departs from that in keeping no separate step size, in holding the evolution
+    paths in whitened coordinates, and in bounding the learning rates and standard deviations.
     """
 
     def __init__(self, domain: Domain, mean: np.ndarray, sd: float) -> None:
         self._domain, self.mean = domain, mean
-        self.has_two_levels = bool(domain.grain.max() > 0.9)
-        self._widest = max(_WIDEST, domain.grain.max() / 2) if domain.space.bounded else 1e9
+        self.has_two_levels = bool(domain.lattice_step.max() > 0.9)
+        self._max_sd = max(_MAX_SD, domain.lattice_step.max() / 2) if domain.space.bounded else 1e9
         self.reshape(sd**2 * np.eye(domain.size))
-        self.forget_paths()
+        self.reset_paths()
 
-    def forget_paths(self) -> None:
-        self._path, self._size_path = np.zeros((2, self._domain.size))
+    def reset_paths(self) -> None:
+        self._p_c, self._p_sigma = np.zeros((2, self._domain.size))
 
-    def reshape(self, covariance: np.ndarray, least_steps: float = 0.0) -> None:
-        """On a lattice, each coordinate keeps an sd of `least_steps`, so that points differ."""
-        least = (least_steps * self._domain.grain) ** 2
-        self.at_lattice = bool(least.any() and np.median(np.diag(covariance) / least) < 1.3)
+    def reshape(self, covariance: np.ndarray, min_lattice_sd: float = 0.0) -> None:
+        """Set the covariance. On a lattice, no sd falls below `min_lattice_sd` steps."""
+        least = (min_lattice_sd * self._domain.lattice_step) ** 2
+        self.is_at_min_sd = bool(least.any() and np.median(np.diag(covariance) / least) < 1.3)
         covariance = covariance + np.diag(np.maximum(0, least - np.diag(covariance)))
         variances, axes = np.linalg.eigh(covariance)
-        floor = max(_NARROWEST**2, 1e-15 * variances[-1], least.min() / 4)
-        sds = np.sqrt(np.clip(variances, floor, max(floor, self._widest**2)))
+        floor = max(_MIN_SD**2, 1e-15 * variances[-1], least.min() / 4)
+        sds = np.sqrt(np.clip(variances, floor, max(floor, self._max_sd**2)))
         self.root, self.inverse = (axes * sds) @ axes.T, (axes / sds) @ axes.T
-        self.covariance, self.longest = self.root @ self.root, float(sds[-1])
+        self.covariance, self.largest_sd = self.root @ self.root, float(sds[-1])
 
-    def stretch(self, axes: np.ndarray, factors: np.ndarray, least_steps: float) -> None:
+    def stretch(self, axes: np.ndarray, factors: np.ndarray, min_lattice_sd: float) -> None:
         """Multiply the sd along each of some orthogonal, whitened `axes` (columns)."""
         stretched = self.root @ (axes * factors)
-        self.reshape(stretched @ stretched.T, least_steps)
+        self.reshape(stretched @ stretched.T, min_lattice_sd)
 
     def whitened(self, u: np.ndarray) -> np.ndarray:
         return np.asarray((u - self.mean) @ self.inverse)
 
-    def evolve(self, ranked: np.ndarray, least_steps: float) -> None:
+    def cma_update(self, ranked: np.ndarray, min_lattice_sd: float) -> None:
         """Move towards the better half of the whitened points `ranked`, and take their shape."""
         d, count = self._domain.size, len(ranked)
         raw = math.log((count + 1) / 2) - np.log(np.arange(1, count + 1))
         good, bad = np.maximum(raw, 0), np.maximum(-raw, 0)
         good, bad = good / good.sum(), bad / bad.sum()
-        mu = 1 / (good @ good)
-        c_sigma, c_c = (mu + 2) / (d + mu + 5), (4 + mu / d) / (d + 4 + 2 * mu / d)
-        c_1 = 2 / ((d + 1.3) ** 2 + mu)
-        c_mu = min(0.8 - c_1, 2 * (mu - 1.75 + 1 / mu) / ((d + 2) ** 2 + mu))
-        damping = 1 + c_sigma + 2 * max(0, math.sqrt((mu - 1) / (d + 1)) - 1)
+        mu_eff = 1 / (good @ good)
+        c_sigma, c_c = (mu_eff + 2) / (d + mu_eff + 5), (4 + mu_eff / d) / (d + 4 + 2 * mu_eff / d)
+        c_1 = 2 / ((d + 1.3) ** 2 + mu_eff)
+        c_mu = min(0.8 - c_1, 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((d + 2) ** 2 + mu_eff))
+        damping = 1 + c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (d + 1)) - 1)
 
-        moved = self._domain.inside(self.mean + good[None] @ ranked @ self.root)[0]
-        step = self.whitened(moved) * math.sqrt(mu)
-        self._size_path += math.sqrt(c_sigma * (2 - c_sigma)) * step - c_sigma * self._size_path
-        length = np.linalg.norm(self._size_path) / (
+        moved = self._domain.project(self.mean + good[None] @ ranked @ self.root)[0]
+        step = self.whitened(moved) * math.sqrt(mu_eff)
+        self._p_sigma += math.sqrt(c_sigma * (2 - c_sigma)) * step - c_sigma * self._p_sigma
+        length = np.linalg.norm(self._p_sigma) / (
             math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
         )
-        steady = length < 1.4 + 2 / (d + 1)
-        self._path += steady * math.sqrt(c_c * (2 - c_c)) * step - c_c * self._path
+        h_sigma = length < 1.4 + 2 / (d + 1)
+        self._p_c += h_sigma * math.sqrt(c_c * (2 - c_c)) * step - c_c * self._p_c
 
-        # The worse half shrinks the cloud in its directions, but never by enough to flatten it.
+        # Active update: negative weights for the worse half, bounded to keep variances positive.
         shrinking = min(1, (1 - c_1 - c_mu) / (d * c_mu))
         weights = good - shrinking * bad * d / np.maximum(1e-9, (ranked**2).sum(axis=1))
         shape = (1 - c_1 - c_mu * (1 - shrinking)) * np.eye(d)
-        shape += c_1 * np.outer(self._path, self._path) + c_mu * (ranked.T * weights) @ ranked
+        shape += c_1 * np.outer(self._p_c, self._p_c) + c_mu * (ranked.T * weights) @ ranked
         growth = math.exp(2 * min(1, c_sigma / damping * (length - 1)))
         self.mean = moved
-        self.reshape(growth * self.root @ shape @ self.root, least_steps)
+        self.reshape(growth * self.root @ shape @ self.root, min_lattice_sd)

@@ -5,11 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from simlib.spaces import Box, Integers, Point
-from simlib.spaces.integers import ENDLESS
+from simlib.spaces.integers import INFINITE_BOUND
 
 _UNBOUNDED_WIDTH = 40
 _PROJECTIONS = 30
-_MOST_PAIRED = 12
+_MAX_PAIRED = 12
 
 
 class Domain:
@@ -19,7 +19,7 @@ class Domain:
 
     Attributes:
         size: The number of coordinates: the variables, less the fixed ones and the equalities.
-        grain: For each coordinate, the step between neighbouring integers; zero for reals.
+        lattice_step: For each coordinate, the gap between neighbouring integers; zero for reals.
     """
 
     def __init__(self, space: Box, anchor: Point) -> None:
@@ -31,8 +31,8 @@ class Domain:
         lower, upper = space.lower.astype(float), space.upper.astype(float)
         widths, eye = upper - lower, np.eye(len(lower))
         if self.lattice is not None:
-            endless = (lower == -ENDLESS) | (upper == ENDLESS)
-            widths = np.where(endless, np.maximum(_UNBOUNDED_WIDTH, abs(self.origin)), widths)
+            is_open = (lower == -INFINITE_BOUND) | (upper == INFINITE_BOUND)
+            widths = np.where(is_open, np.maximum(_UNBOUNDED_WIDTH, abs(self.origin)), widths)
         self._widths = np.where(widths > 0, widths, 1)
         directions = eye[widths > 0]
         A, b = np.empty((0, len(lower))), np.empty(0)
@@ -43,7 +43,7 @@ class Domain:
                 directions = null_space(kept).T
         self._directions, self.basis = directions, directions * self._widths
         self.size = len(directions)
-        self.grain = np.sqrt(directions**2 @ self._widths**-2.0) * (self.lattice is not None)
+        self.lattice_step = np.sqrt(directions**2 @ self._widths**-2.0) * (self.lattice is not None)
 
         rows = np.vstack([A, eye, -eye]) @ self.basis.T
         limits = np.concatenate([b - A @ self.origin, upper - self.origin, self.origin - lower])
@@ -60,7 +60,7 @@ class Domain:
         """Steps to a lattice point's neighbours. A slanted valley needs diagonal ones too."""
         assert self.lattice is not None
         axes, moves = self.lattice.axes, self.lattice.neighbour_moves
-        if len(axes) > _MOST_PAIRED:
+        if len(axes) > _MAX_PAIRED:
             return axes
         one, other = (axes[places] for places in np.triu_indices(len(axes), 1))
         return np.unique(np.vstack([moves, one + other, one - other]), axis=0)
@@ -68,8 +68,8 @@ class Domain:
     def coordinates(self, vectors: np.ndarray | list[Point]) -> np.ndarray:
         return np.asarray((vectors - self.origin) / self._widths @ self._directions.T)
 
-    def inside(self, u: np.ndarray) -> np.ndarray:
-        """Each row, moved to a nearby place that keeps the constraints, or very nearly."""
+    def project(self, u: np.ndarray) -> np.ndarray:
+        """Each row of `u`, moved to a nearby place that keeps the constraints, or very nearly."""
         if self._is_box:
             return np.asarray(np.clip(u @ self._directions, *self._box) @ self._directions.T)
         u = u.copy()
@@ -85,19 +85,19 @@ class Domain:
     def points(self, u: np.ndarray, near: Point) -> list[Point]:
         """A feasible point close to each row. `near` is a feasible point, for the hard cases."""
         space = self.space
-        wanted = np.clip(self.origin + self.inside(u) @ self.basis, space.lower, space.upper)
+        wanted = np.clip(self.origin + self.project(u) @ self.basis, space.lower, space.upper)
         if self.lattice is None:
             return list(map(tuple, wanted.tolist()))
         vectors = np.rint(wanted).astype(np.int64)
         if not self._is_box:
             broken = np.flatnonzero(~self.lattice.satisfied(vectors))
-            vectors[broken] = self._mended(vectors[broken], wanted[broken])
+            vectors[broken] = self._repaired(vectors[broken], wanted[broken])
             for row in broken[~self.lattice.satisfied(vectors[broken])]:
                 vectors[row] = self._walked(np.array(near), wanted[row])
         return list(map(tuple, vectors.tolist()))
 
-    def _mended(self, vectors: np.ndarray, wanted: np.ndarray) -> np.ndarray:
-        """Take unit steps that lessen the violation, choosing those that stray least."""
+    def _repaired(self, vectors: np.ndarray, wanted: np.ndarray) -> np.ndarray:
+        """Make vectors feasible by unit steps that lessen the violation and stay near `wanted`."""
         space = self.lattice
         assert space is not None
         A = space.A / np.maximum(1e-300, abs(space.A).max(axis=1, keepdims=True))
@@ -110,8 +110,8 @@ class Domain:
             helps &= np.hstack([vectors < space.upper, vectors > space.lower])
             if not len(rows := np.flatnonzero(helps.any(axis=1))):
                 break
-            strays = np.hstack([vectors - wanted, wanted - vectors])
-            step = np.where(helps, strays + 10 * after, np.inf).argmin(axis=1)[rows]
+            detours = np.hstack([vectors - wanted, wanted - vectors])
+            step = np.where(helps, detours + 10 * after, np.inf).argmin(axis=1)[rows]
             vectors[rows, step % count] += np.where(step < count, 1, -1)
         return vectors
 

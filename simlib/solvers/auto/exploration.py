@@ -1,23 +1,23 @@
-"""A first look at the whole space, and the separate valleys that it shows."""
+"""The initial design over the whole space, and the separate valleys that it shows."""
 
 from collections.abc import Generator
 from typing import Any
 
 import numpy as np
 
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import Search, Simulate
 from simlib.core.stats import Tally
-from simlib.solvers.auto.archive import Evidence
+from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.domain import Domain
 from simlib.spaces import Point
 
 _BATCH = 200
 
 
-def survey(
+def initial_design(
     search: Search, domain: Domain, start: Point, count: int
-) -> Generator[Simulate, Any, Evidence]:
+) -> Generator[Simulate, Any, Archive]:
     """Simulate `start` and a Latin hypercube, a few points twice to measure the noise."""
     space, rng, size = domain.space, search.rng, len(domain.space.lower)
     slices = rng.permuted(np.tile(np.arange(count - 1), (size, 1)), axis=1).T
@@ -35,23 +35,24 @@ def survey(
         costs += yield Simulate(points[first : first + _BATCH], times[first : first + _BATCH])
         best = min(range(len(costs)), key=lambda place: max(costs[place]))
         search.recommend(points[best], Tally(costs[best]), phase="survey")
-    return Evidence.of(points, domain.coordinates(points), costs)
+    return Archive.of(points, domain.coordinates(points), costs)
 
 
 def repeated(count: int) -> int:
+    """How many of the `count` design points are simulated twice."""
     return min(16, count // 8)
 
 
 def valleys(
-    search: Search, domain: Domain, seen: Evidence, most: int
+    search: Search, domain: Domain, design: Archive, most: int
 ) -> Generator[Simulate, Any, list[Point]]:
     """Up to `most` of the best points seen, with a hill between each and the nearest better one.
 
     The hill-valley test of Ursem (1999): on one slope, nothing between two points is worse than
     both.
     """
-    order = np.argsort(seen.means, kind="stable")[: min(3 * most, len(seen.u) // 4 + 1)]
-    best = seen.rows(order[seen.means[order] < USABLE])
+    order = np.argsort(design.means, kind="stable")[: min(3 * most, len(design.u) // 4 + 1)]
+    best = design.rows(order[design.means[order] < FAILURE_THRESHOLD])
     if len(best.u) < 2:
         return list(best.points)
     apart = ((best.u[:, None] - best.u) ** 2).sum(axis=2)
@@ -62,5 +63,5 @@ def valleys(
     ends, *middles = np.reshape(costs, (3, -1))
     hills = np.max(middles, axis=0) - (3 * ends + best.means[1:]) / 4
     # Rounding to a lattice makes small hills of its own.
-    least = max(2.5 * seen.noise_sd(), 0.2 * (np.median(seen.means) - best.means[0]))
+    least = max(2.5 * design.noise_sd(), 0.2 * (np.median(design.means) - best.means[0]))
     return [best.points[0], *best.points[1:][hills > least]][:most]

@@ -4,40 +4,41 @@ import math
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import LARGEST_BATCH, Search, Simulate
 from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces import Point
 
-_DOUBT = 1.5  # standard errors by which a favourite must be beaten
+_STANDARD_ERRORS = 1.5  # by which the incumbent must be beaten
 
 
 def observe_evenly(
-    search: Search, points: Sequence[Point], allowance: float
+    search: Search, points: Sequence[Point], budget: float
 ) -> Generator[Simulate, Any, None]:
-    each = int(min(allowance, search.remaining) // len(points))
+    """Share `budget` equally among `points`, and pool the observations."""
+    each = int(min(budget, search.remaining) // len(points))
     while each > 0:
         yield from simulate_and_pool(search, points, min(each, LARGEST_BATCH))
         each -= LARGEST_BATCH
 
 
-def play_off(
-    search: Search, points: Sequence[Point], favourite: Point | None = None
+def sequential_halving(
+    search: Search, points: Sequence[Point], incumbent: Point | None = None
 ) -> Generator[Simulate, Any, None]:
     """Spend what is left, dropping the worse half of the points after each round.
 
-    A `favourite` has other evidence behind it, and keeps its place unless it is clearly beaten.
+    An `incumbent` has other evidence behind it, and keeps its place unless it is clearly beaten.
     """
     tallies = search.tallies
 
-    def handicapped(point: Point) -> float:
+    def adjusted_mean(point: Point) -> float:
         tally = tallies[point]
-        if point != favourite or tally.count < 2 or tally.mean > USABLE:
+        if point != incumbent or tally.count < 2 or tally.mean > FAILURE_THRESHOLD:
             return tally.mean if tally.count else math.inf
-        return tally.mean - _DOUBT * math.sqrt(2 * tally.variance / tally.count)
+        return tally.mean - _STANDARD_ERRORS * math.sqrt(2 * tally.variance / tally.count)
 
-    field = list(dict.fromkeys(points))[: int(search.remaining)]
-    for rounds in range(math.ceil(math.log2(max(2, len(field)))), 0, -1) if field else ():
-        yield from observe_evenly(search, field, max(len(field), search.remaining / rounds))
-        field = sorted(field, key=handicapped)[: (len(field) + 1) // 2]
-        search.recommend(field[0], tallies[field[0]], phase="selection")
+    survivors = list(dict.fromkeys(points))[: int(search.remaining)]
+    for rounds in range(math.ceil(math.log2(max(2, len(survivors)))), 0, -1) if survivors else ():
+        yield from observe_evenly(search, survivors, max(len(survivors), search.remaining / rounds))
+        survivors = sorted(survivors, key=adjusted_mean)[: (len(survivors) + 1) // 2]
+        search.recommend(survivors[0], tallies[survivors[0]], phase="selection")

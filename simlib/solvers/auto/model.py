@@ -6,14 +6,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.solvers.auto.archive import Evidence
-from simlib.solvers.auto.distribution import Cloud
+from simlib.solvers.auto.archive import Archive
+from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
 
-MOST_FULL = 25  # coordinates; beyond this there are too many products of pairs to fit
+MAX_FULL_MODEL_SIZE = 25  # coordinates; beyond this there are too many products of pairs to fit
 
 
 def terms(size: int, full: bool) -> int:
+    """The coefficients of a quadratic in `size` variables, with or without products of pairs."""
     return (size + 1) * (size + 2) // 2 if full else 2 * size + 1
 
 
@@ -21,32 +22,33 @@ class Quadratic(NamedTuple):
     """gradient @ z + z @ H @ z / 2 in whitened z, where H has `curvatures` along `axes`.
 
     Attributes:
-        curvature_error: The standard error of a curvature. None is put below it.
-        explained: The share of the variation that the quadratic accounts for.
-        scatter: The typical residual, scaled to one observation like `Evidence.noise_sd`.
-        misfit: The share of the residuals that is not noise, and `misfit_score` its z score.
-        lopsidedness: The z score of cubic terms, which would put the minimum in the wrong place.
-        flatness: How much of the curvature a quartic term changes, if it is significant.
+        curvature_error: The standard error of a curvature. No curvature is set below it.
+        r_squared: The share of the variation that the quadratic accounts for.
+        residual_sd: The typical residual, scaled to one observation like `Archive.noise_sd`.
+        lack_of_fit: The share of the squared residuals that is not noise.
+        lack_of_fit_z: Its z score.
+        cubic_z: The z score of cubic terms, which would put the minimum in the wrong place.
+        quartic_share: How much of the curvature a quartic term changes, if it is significant.
     """
 
     gradient: np.ndarray
     curvatures: np.ndarray
     axes: np.ndarray
     curvature_error: float
-    explained: float
-    scatter: float
-    misfit: float
-    misfit_score: float
-    lopsidedness: float
-    flatness: float
+    r_squared: float
+    residual_sd: float
+    lack_of_fit: float
+    lack_of_fit_z: float
+    cubic_z: float
+    quartic_share: float
 
     def at(self, z: np.ndarray) -> np.ndarray:
         return np.asarray(z @ self.gradient + (z @ self.axes) ** 2 @ self.curvatures / 2)
 
-    def minimum(self, cloud: Cloud, domain: Domain, radius: float) -> np.ndarray:
-        """The feasible minimum, held to about `radius` by adding to every curvature."""
-        slopes, rows = self.gradient @ self.axes, domain.rows @ cloud.root @ self.axes
-        slack = np.maximum(0, domain.limits - domain.rows @ cloud.mean)
+    def minimum(self, dist: SearchDistribution, domain: Domain, radius: float) -> np.ndarray:
+        """The feasible minimum within a trust region of about `radius`, found by damping."""
+        slopes, rows = self.gradient @ self.axes, domain.rows @ dist.root @ self.axes
+        slack = np.maximum(0, domain.limits - domain.rows @ dist.mean)
         near = slack < 2 * radius * np.linalg.norm(rows, axis=1)
         most = max(float(np.linalg.norm(slopes)) / radius, 1e-300)
         for damping in (0, *(most / 4**k for k in range(5, -1, -1))):
@@ -54,51 +56,52 @@ class Quadratic(NamedTuple):
             z = scales * _nearest(-slopes * scales, rows[near] * scales, slack[near])
             if np.linalg.norm(z) <= radius:
                 break
-        return np.asarray(cloud.mean + self.axes @ z @ cloud.root)
+        return np.asarray(dist.mean + self.axes @ z @ dist.root)
 
 
-def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadratic:
+def fit(archive: Archive, dist: SearchDistribution, full: bool, robust: bool) -> Quadratic:
     """Least squares, with all products of pairs if `full`, or else with squares alone.
 
-    A `careful` fit also weighs rows by their noise, and tests for what a quadratic cannot do.
+    A `robust` fit also weighs rows by their noise, and tests for what a quadratic cannot do.
     """
-    z, sds = cloud.whitened(evidence.u), np.sqrt(np.diag(cloud.covariance))
-    standard, (count, size) = (evidence.u - cloud.mean) / sds, z.shape
+    z, sds = dist.whitened(archive.u), np.sqrt(np.diag(dist.covariance))
+    standard, (count, size) = (archive.u - dist.mean) / sds, z.shape
     first, second = _pairs(size) if full else (np.arange(size),) * 2
     x = z if full else standard
     features = np.column_stack([np.ones(count), x, x[:, first] * x[:, second]])
-    y = evidence.means - np.median(evidence.means)
+    y = archive.means - np.median(archive.means)
     unit = float(np.abs(y).max()) or 1.0
-    y, noise = y / unit, evidence.noise / unit
-    weights = evidence.counts * (_precisions(z, noise, evidence.counts) if careful else 1)
+    y, noise = y / unit, archive.noise / unit
+    weights = archive.counts * (_precisions(z, noise, archive.counts) if robust else 1)
     # The square of a variable with two values says nothing new, and must leave the slope alone.
-    ridge = 1e-4 * weights.sum() * (np.arange(features.shape[1]) > size) * cloud.has_two_levels
+    ridge = 1e-4 * weights.sum() * (np.arange(features.shape[1]) > size) * dist.has_two_levels
     solution = _Regression(features, y, weights, ridge)
-    if careful and (trust := _trust(solution.residuals)) is not None:
-        solution = _Regression(features, y, weights := weights * trust, ridge)
+    if robust and (huber := _huber_weights(solution.residuals)) is not None:
+        solution = _Regression(features, y, weights := weights * huber, ridge)
 
-    coefficients, lopsidedness, flatness = solution.coefficients, -math.inf, 0.0
-    if careful:
+    coefficients, cubic_z, quartic_share = solution.coefficients, -math.inf, 0.0
+    if robust:
         radii = (z**2).sum(axis=1, keepdims=True) / size
         tests = [solution.extended(cubes) for cubes in (standard**3, z * radii)[: 1 + (size > 1)]]
-        lopsidedness, change = max(tests, key=lambda test: test[0])
-        bulge, bend = solution.extended(radii**2)
+        cubic_z, change = max(tests, key=lambda test: test[0])
+        quartic_z, quartic_change = solution.extended(radii**2)
         squares = 1 + size + np.flatnonzero(first == second)
-        if bulge > 2.5:
-            flatness = abs(bend[squares].sum()) / (abs(coefficients[squares].sum()) + 1e-300)
-        coefficients = coefficients + change * (lopsidedness > 1)
+        if quartic_z > 2.5:
+            curvature = abs(coefficients[squares].sum()) + 1e-300
+            quartic_share = abs(quartic_change[squares].sum()) / curvature
+        coefficients = coefficients + change * (cubic_z > 1)
 
     gradient, hessian = coefficients[1 : 1 + size], np.zeros((size, size))
     hessian[first, second] = coefficients[1 + size :]
     hessian += hessian.T
     errors = (
         solution.variances[1 + size :]
-        if not cloud.has_two_levels
+        if not dist.has_two_levels
         else solution.variance / weights.sum() / 4
     )
     error = max(2 * math.sqrt(np.median(errors)), 1e-12)
     if not full:
-        to_standard = cloud.root / sds
+        to_standard = dist.root / sds
         gradient, hessian = to_standard @ gradient, to_standard @ hessian @ to_standard.T
     curvatures, axes = np.linalg.eigh(hessian)
     # Noise alone would spread the curvatures apart, so that much of their spread is taken back.
@@ -108,7 +111,7 @@ def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadrati
 
     residuals = solution.residuals
     total = weights @ (y - np.average(y, weights=weights)) ** 2 / (count - 1)
-    unscaled = residuals * np.sqrt(evidence.counts / weights)
+    unscaled = residuals * np.sqrt(archive.counts / weights)
     return Quadratic(
         unit * gradient,
         unit * curvatures,
@@ -116,9 +119,9 @@ def fit(evidence: Evidence, cloud: Cloud, full: bool, careful: bool) -> Quadrati
         unit * error,
         1 - solution.variance / total if total else 0.0,
         unit * 1.25 * float(np.abs(unscaled).mean()),
-        *_misfit(residuals, noise * np.sqrt(weights)),
-        lopsidedness,
-        flatness,
+        *_lack_of_fit(residuals, noise * np.sqrt(weights)),
+        cubic_z,
+        quartic_share,
     )
 
 
@@ -160,13 +163,13 @@ class _Regression:
 
 
 def _inverse(gram: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:
-    """A little is added to the diagonal: on a lattice, some terms may not be told apart."""
+    """Invert with a small ridge, since on a lattice some terms may be collinear."""
     diagonal = np.diag(gram)
     return np.linalg.inv(gram + np.diag(1e-10 * diagonal + 1e-13 * diagonal.max() + ridge + 1e-200))
 
 
 def _precisions(z: np.ndarray, noise: np.ndarray, counts: np.ndarray) -> np.ndarray:
-    """Where the noise clearly varies across the cloud, the quieter side counts for more."""
+    """Weights that favour the rows with less noise, if the noise clearly varies with z."""
     sizes = np.abs(noise) * np.sqrt(counts)
     known = ~np.isnan(sizes)
     if known.sum() < 10 * (z.shape[1] + 2) or not sizes[known].any():
@@ -180,7 +183,7 @@ def _precisions(z: np.ndarray, noise: np.ndarray, counts: np.ndarray) -> np.ndar
     return np.asarray(np.exp(-2.5 * np.clip(max(0, 1 - 2 / (ratio + 1e-300)) * fitted, -1, 1)))
 
 
-def _trust(residuals: np.ndarray) -> np.ndarray | None:
+def _huber_weights(residuals: np.ndarray) -> np.ndarray | None:
     """Huber's weights, if the tails are heavy on both sides.
 
     Outliers on one side only are part of the mean, as a rare disaster is, and keep their weight.
@@ -192,10 +195,10 @@ def _trust(residuals: np.ndarray) -> np.ndarray | None:
     return np.asarray(1.5 * scale / np.maximum(np.abs(residuals), 1.5 * scale))
 
 
-def _misfit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
-    """If the model is right, residuals vary as much as the noise does, and no more.
+def _lack_of_fit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
+    """The share of the squared residuals that noise does not explain, and its z score.
 
-    Only their squares can be compared: the noise is symmetric even where residuals are skewed.
+    Only squares can be compared: the noise is symmetric even where the residuals are skewed.
     """
     known = ~np.isnan(noise)
     squares = residuals[known] ** 2

@@ -7,20 +7,21 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import MOST_VARIABLES
-from simlib.solvers.auto import exploration, model
-from simlib.solvers.auto.archive import Evidence
+from simlib.core.space import MAX_VARIABLES
+from simlib.solvers.auto import model
+from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.descent import Descent, Steps
-from simlib.solvers.auto.distribution import Cloud
+from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.halving import observe_evenly, play_off
+from simlib.solvers.auto.exploration import initial_design, valleys
+from simlib.solvers.auto.halving import observe_evenly, sequential_halving
 from simlib.solvers.selection.ocba import OCBA
 from simlib.spaces import Box, Integers, Point
 
-_MOST_RESTARTS = 6
+_MAX_RESTARTS = 6
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,8 @@ class Auto(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        if isinstance(problem.space, Box) and len(problem.space.lower) > MOST_VARIABLES:
-            return f"takes at most {MOST_VARIABLES:,} variables"
+        if isinstance(problem.space, Box) and len(problem.space.lower) > MAX_VARIABLES:
+            return f"takes at most {MAX_VARIABLES:,} variables"
         return None
 
     def search(self, search: Search) -> Requests:
@@ -47,26 +48,27 @@ class Auto(Solver):
         if not isinstance(space, Box) or is_short_list:
             yield from _select(search)
         else:
-            yield from _Campaign(search, space).run()
+            yield from _VectorSearch(search, space).run()
 
 
 def _select(search: Search) -> Requests:
+    """Choose among listed alternatives: by OCBA if the budget allows, else by halving."""
     points, budget = search.space.points(), int(search.remaining)
     if len(points) <= min(budget / 20, 500):
         search.notes.append(f"shared the budget among all {len(points):,} alternatives by OCBA")
-        # A fifth of the budget goes evenly, so that a bad start starves nobody.
+        # A fifth of the budget goes evenly, so that an unlucky start rules nothing out.
         n0 = min(budget // (5 * len(points)), LARGEST_BATCH)
         increment = max(20, min(len(points), budget // 20), budget // 200)
         yield from OCBA(n0=n0, increment=increment).search(search)
         return
     count = len(points) if len(points) <= budget else budget // 3 + 1
     search.notes.append(f"tried {count:,} of {len(points):,} alternatives, halving the field")
-    entrants = search.rng.permutation(len(points))[:count].tolist()
+    candidates = search.rng.permutation(len(points))[:count].tolist()
     first = [] if search.x0 is None else [search.x0]
-    yield from play_off(search, first + [points[place] for place in entrants])
+    yield from sequential_halving(search, first + [points[place] for place in candidates])
 
 
-class _Campaign:
+class _VectorSearch:
     """Shares the budget among the stages of a search over vectors."""
 
     def __init__(self, search: Search, space: Box) -> None:
@@ -82,110 +84,110 @@ class _Campaign:
     def run(self) -> Requests:
         search, domain, size = self._search, self._domain, self._domain.size
         if not size:
-            return (yield from play_off(search, [self._start]))
+            return (yield from sequential_halving(search, [self._start]))
         share = 0.22 if size <= 3 else 0.06
         count = max(min(int(share * self._budget), 2000), min(self._budget // 2, 12), 2)
-        seen = yield from exploration.survey(search, domain, self._start, count)
-        worked = seen.rows(slice(0)).then(seen, count)
-        unexplained = self._unexplained(worked)
+        design = yield from initial_design(search, domain, self._start, count)
+        usable = design.rows(slice(0)).appended(design, count)
+        unexplained = self._unexplained(usable)
         for_valleys = 0.55 * self._left * unexplained * min(1, 3 / size) ** 2
         most = int(min(max(4, for_valleys / (20 * size)), 24, self._left / 40))
-        leaders = (
-            (yield from exploration.valleys(search, domain, seen, most)) if unexplained else []
-        )
-        rugged = len(leaders) > 1
-        search.notes.append(
-            f"surveyed {count:,} points, and saw {'several valleys' if rugged else 'one valley'}"
-        )
+        starts = (yield from valleys(search, domain, design, most)) if unexplained else []
+        is_multimodal = len(starts) > 1
+        seen = "several valleys" if is_multimodal else "one valley"
+        search.notes.append(f"surveyed {count:,} points, and saw {seen}")
 
-        near = leaders[: int(for_valleys / (20 * size))] if rugged else []
-        descents = yield from self._from_afar(worked, rugged, for_valleys * bool(near), unexplained)
-        descents += self._from_nearby(
-            near, spacing=count ** (-1 / size), nothing=seen.rows(slice(0))
-        )
-        winner = yield from self._race(descents, max(for_valleys * bool(near), 0.2 * self._left))
-        winner.borrow(descents)
-        yield from self._advance(winner, self._left, leads=True)
-        search.notes.append(self._story(winner, len(descents)))
+        near = starts[: int(for_valleys / (20 * size))] if is_multimodal else []
+        reserved = for_valleys * bool(near)
+        descents = yield from self._global_descents(usable, is_multimodal, reserved, unexplained)
+        descents += self._local_descents(near, count ** (-1 / size), design.rows(slice(0)))
+        winner = yield from self._race(descents, max(reserved, 0.2 * self._left))
+        winner.merge_nearby(descents)
+        yield from self._advance(winner, self._left, sets_answer=True)
+        search.notes.append(self._note_on(winner, len(descents)))
 
         rivals = winner.rivals(2 if winner.trusts_model else 8)
-        rivals += [it.guess for it in descents] + worked.leaders(1)
-        field = list(dict.fromkeys([winner.guess, *rivals]))[: max(2, int(search.remaining) // 6)]
-        search.notes.append(f"chose among the {len(field)} best points on new observations")
-        yield from play_off(search, field, winner.guess if winner.trusts_model else None)
-        if search.recommendation is not None and search.recommendation[0] != winner.guess:
+        rivals += [it.incumbent for it in descents] + usable.best_points(1)
+        alive = list(dict.fromkeys([winner.incumbent, *rivals]))[
+            : max(2, int(search.remaining) // 6)
+        ]
+        search.notes.append(f"chose among the {len(alive)} best points on new observations")
+        yield from sequential_halving(
+            search, alive, winner.incumbent if winner.trusts_model else None
+        )
+        if search.recommendation is not None and search.recommendation[0] != winner.incumbent:
             search.notes[-1] += ", and one of them beat that descent's own"
 
-    def _unexplained(self, seen: Evidence) -> float:
-        """The share of the survey's variation that no quadratic explains; 0 if it is just noise."""
+    def _unexplained(self, design: Archive) -> float:
+        """The share of the design's variation that no quadratic explains; 0 if it is only noise."""
         size = self._domain.size
-        full = size <= model.MOST_FULL and len(seen.u) >= 2 * model.terms(size, full=True)
-        if len(seen.u) < 2 * model.terms(size, full):
+        full = size <= model.MAX_FULL_MODEL_SIZE and len(design.u) >= 2 * model.terms(size, True)
+        if len(design.u) < 2 * model.terms(size, full):
             return 1.0
-        cloud = Cloud(self._domain, seen.u.mean(axis=0), 0.3)
-        fitted = model.fit(seen, cloud, full, careful=False)
-        is_exact = fitted.explained > 0.9 and fitted.scatter < 1.5 * seen.noise_sd()
-        return 0.0 if is_exact else float(np.clip(1 - fitted.explained, 1e-3, 1))
+        dist = SearchDistribution(self._domain, design.u.mean(axis=0), 0.3)
+        fitted = model.fit(design, dist, full, robust=False)
+        is_exact = fitted.r_squared > 0.9 and fitted.residual_sd < 1.5 * design.noise_sd()
+        return 0.0 if is_exact else float(np.clip(1 - fitted.r_squared, 1e-3, 1))
 
-    def _from_afar(
-        self, seen: Evidence, rugged: bool, kept_back: float, unexplained: float
+    def _global_descents(
+        self, design: Archive, is_multimodal: bool, reserved: float, unexplained: float
     ) -> Generator[Simulate, Any, list[Descent]]:
-        """Descents that begin as wide as the space. A large population overlooks small valleys."""
+        """Run descents that begin as wide as the space, restarting with larger populations."""
         search, domain, size = self._search, self._domain, self._domain.size
-        allowance = self._left - int(kept_back)
-        population = allowance // ((25 + 6 * size) * (1 if rugged else 3))
-        population = int(np.clip(population, 10 + 3 * math.log(size), 150 if rugged else 60))
-        best = seen.u[np.argsort(seen.means)[: max(1, min(len(seen.u) // 8, population // 2))]]
+        budget = self._left - int(reserved)
+        population = budget // ((25 + 6 * size) * (1 if is_multimodal else 3))
+        population = int(np.clip(population, 10 + 3 * math.log(size), 150 if is_multimodal else 60))
+        elite = max(1, min(len(design.u) // 8, population // 2))
+        best = design.u[np.argsort(design.means)[:elite]]
         start = best.mean(axis=0) if len(best) else np.zeros(size)
         descents: list[Descent] = []
-        for_restarts = allowance * (0.75 if rugged else 0.2) * bool(unexplained)
+        for_restarts = budget * (0.75 if is_multimodal else 0.2) * bool(unexplained)
         while True:
-            descent = Descent(search, domain, start, 0.25, population, seen)
-            leads = not descents
-            yield from self._advance(descent, allowance, leads, until_polishing=True)
+            descent = Descent(search, domain, start, 0.25, population, design)
+            sets_answer = not descents
+            yield from self._advance(descent, budget, sets_answer, cma_only=True)
             descents.append(descent)
-            descending = descent.spent
-            if leads:  # so that a run that is stopped during the restarts has a fair answer
-                yield from self._advance(
-                    descent, min(allowance - descending, self._budget // 16), leads
-                )
-            allowance, for_restarts = allowance - descent.spent, for_restarts - descent.spent
-            if for_restarts < 1.5 * descending + 10 or len(descents) > _MOST_RESTARTS:
+            spent_descending = descent.spent
+            if sets_answer:  # so that a run that is stopped during the restarts has a fair answer
+                extra = min(budget - spent_descending, self._budget // 16)
+                yield from self._advance(descent, extra, sets_answer)
+            budget, for_restarts = budget - descent.spent, for_restarts - descent.spent
+            if for_restarts < 1.5 * spent_descending + 10 or len(descents) > _MAX_RESTARTS:
                 return descents
-            start = seen.u[int(search.rng.integers(len(seen.u)))] if len(seen.u) else start
-            population, allowance = int(1.5 * population), min(allowance, int(for_restarts))
+            start = design.u[int(search.rng.integers(len(design.u)))] if len(design.u) else start
+            population, budget = int(1.5 * population), min(budget, int(for_restarts))
 
-    def _from_nearby(self, starts: list[Point], spacing: float, nothing: Evidence) -> list[Descent]:
+    def _local_descents(self, starts: list[Point], spacing: float, empty: Archive) -> list[Descent]:
         """A descent for each valley, narrow enough to stay in it."""
         search, domain, descents = self._search, self._domain, []
         places: Any = domain.coordinates(starts) if starts else []
         for start in places:
             apart = np.linalg.norm(places - start, axis=1)
             sd = max(0.4 * spacing, 0.15 * apart[apart > 0].min(initial=0.3))
-            descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, nothing))
+            descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, empty))
         return descents
 
-    def _race(self, field: list[Descent], allowance: float) -> Generator[Simulate, Any, Descent]:
-        """Each round, every descent goes on for a while, and those with the worse guesses stop."""
-        search, allowance = self._search, min(allowance, self._left)
-        rounds = math.ceil(math.log2(len(field)))
+    def _race(self, alive: list[Descent], budget: float) -> Generator[Simulate, Any, Descent]:
+        """Advance every descent, drop the half with the worse incumbents, and repeat."""
+        search, budget = self._search, min(budget, self._left)
+        rounds = math.ceil(math.log2(len(alive)))
         for _ in range(rounds):
-            for descent in field:
-                yield from self._advance(descent, int(0.65 * allowance / rounds / len(field)))
-            guesses = list(dict.fromkeys(it.guess for it in field))
-            yield from observe_evenly(search, guesses, max(len(guesses), 0.35 * allowance / rounds))
-            if not all(search.tallies[guess].count for guess in guesses):
+            for descent in alive:
+                yield from self._advance(descent, int(0.65 * budget / rounds / len(alive)))
+            points = list(dict.fromkeys(it.incumbent for it in alive))
+            yield from observe_evenly(search, points, max(len(points), 0.35 * budget / rounds))
+            if not all(search.tallies[point].count for point in points):
                 break
-            ranked = self._distinct(sorted(field, key=lambda it: search.tallies[it.guess].mean))
-            field = ranked[: (len(field) + 1) // 2]
-            search.recommend(field[0].guess, search.tallies[field[0].guess], phase="race")
-            if len(field) == 1:
+            ranked = self._distinct(sorted(alive, key=lambda it: search.tallies[it.incumbent].mean))
+            alive = ranked[: (len(alive) + 1) // 2]
+            search.recommend(alive[0].incumbent, search.tallies[alive[0].incumbent], phase="race")
+            if len(alive) == 1:
                 break
-        return field[0]
+        return alive[0]
 
     def _distinct(self, ranked: list[Descent]) -> list[Descent]:
-        """Without those that have come to the same place as a better one."""
-        u = self._domain.coordinates([it.guess for it in ranked])
+        """The descents, less those whose incumbent is very near that of a better one."""
+        u = self._domain.coordinates([it.incumbent for it in ranked])
         return [
             descent
             for place, descent in enumerate(ranked)
@@ -193,23 +195,24 @@ class _Campaign:
         ]
 
     def _advance(
-        self, descent: Descent, allowance: int, leads: bool = False, until_polishing: bool = False
+        self, descent: Descent, budget: int, sets_answer: bool = False, cma_only: bool = False
     ) -> Steps:
-        end = descent.spent + min(allowance, self._left)
-        while not (until_polishing and descent.state == "polishing"):
+        """Run a descent on `budget`. If it `sets_answer`, recommend it unless clearly worse."""
+        end = descent.spent + min(budget, self._left)
+        while not (cma_only and descent.state == "polishing"):
             phase = descent.state
             if not (yield from descent.step(end - descent.spent)):
                 return
             search = self._search
-            assert descent.tried is not None and search.recommendation is not None
+            assert descent.evaluated is not None and search.recommendation is not None
             point, tally = search.recommendation[:2]
-            doubt = 3 * descent.evidence.noise_sd()
-            if leads and descent.tried[1].mean < min(USABLE, tally.mean + doubt):
-                point, tally = descent.tried
+            ceiling = min(FAILURE_THRESHOLD, tally.mean + 3 * descent.archive.noise_sd())
+            if sets_answer and descent.evaluated[1].mean < ceiling:
+                point, tally = descent.evaluated
             search.recommend(point, tally, phase=phase, sampled=descent.sampled)
 
     @staticmethod
-    def _story(winner: Descent, count: int) -> str:
+    def _note_on(winner: Descent, count: int) -> str:
         ending = {
             "polishing": "was refined by regression, where noise hid the differences",
             "evolving": "was still improving, so a larger budget may do better",

@@ -7,17 +7,17 @@ from dataclasses import dataclass
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import MOST_VARIABLES
+from simlib.core.space import MAX_VARIABLES
 from simlib.solvers.lattice.estimation import ESTIMATION_SETS, EstimationRule
 from simlib.solvers.lattice.local_optimality import challenge
 from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
 from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
-from simlib.solvers.lattice.visited import Ground
+from simlib.solvers.lattice.visited import VisitedSet
 from simlib.solvers.schedules import Replications, replications_at
 from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces import Integers, Point, Region
 
-_MOST_IDLE_ITERATIONS = 60
+_MAX_IDLE_ITERATIONS = 60
 _LARGEST_K = 2**53
 _ITERATIONS_BEFORE_A_TEST = 10
 _LOCAL_TEST_FIRST_STAGE = 10
@@ -82,11 +82,9 @@ class LCRS(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        if isinstance(problem.space, Integers) and len(problem.space.lower) <= MOST_VARIABLES:
+        if isinstance(problem.space, Integers) and len(problem.space.lower) <= MAX_VARIABLES:
             return None
-        return (
-            f"searches a lattice, so it needs Integers, with at most {MOST_VARIABLES:,} variables"
-        )
+        return f"searches a lattice, so it needs Integers, with at most {MAX_VARIABLES:,} variables"
 
     def guarantee(self) -> str | None:
         if self.delta is None:
@@ -105,13 +103,13 @@ class LCRS(Solver):
             self.estimation if callable(self.estimation) else ESTIMATION_SETS[self.estimation]
         )
         start = incumbent = search.start()
-        ground = Ground(space, start, self.region)
+        ground = VisitedSet(space, start, self.region)
         ground.visit([start, *tallies])
         yield from _bring_up(search, [start], replications_at(self.replications, 1))
         search.recommend(start, tallies[start], sampled=[start])
 
         k = iteration = idle = unchanged = tests = 0
-        while idle < _MOST_IDLE_ITERATIONS or self.delta is not None:
+        while idle < _MAX_IDLE_ITERATIONS or self.delta is not None:
             k, iteration = k + 1, iteration + 1
             prune = self.prune_every is not None and iteration % self.prune_every == 0
             region = ground.region(incumbent, prune)
@@ -161,7 +159,7 @@ class LCRS(Solver):
             return math.ceil(needed * math.log(k) / math.log(_LARGEST_K))
         return needed
 
-    def _sample(self, ground: Ground, region: Region, search: Search) -> list[Point]:
+    def _sample(self, ground: VisitedSet, region: Region, search: Search) -> list[Point]:
         space, rng = ground.space, search.rng
         if callable(self.sampler):
             found = self.sampler(region, self.candidates, rng)

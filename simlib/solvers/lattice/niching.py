@@ -21,26 +21,30 @@ class NichingGA(Solver):
     def search(self, search: Search) -> Requests:
         space, rng, tallies = search.space, search.rng, search.tallies
         assert isinstance(space, Integers)
-        newcomers = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
+        to_simulate = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
         members: list[Point] = []
         while True:
-            yield from simulate_and_pool(search, list(dict.fromkeys(newcomers)), self.replications)
-            ranked = sorted(dict.fromkeys(members + newcomers), key=lambda p: tallies[p].mean)
+            yield from simulate_and_pool(
+                search, list(dict.fromkeys(to_simulate)), self.replications
+            )
+            ranked = sorted(dict.fromkeys(members + to_simulate), key=lambda p: tallies[p].mean)
             niches = _niches(ranked, space, self.radius)
             search.recommend(ranked[0], tallies[ranked[0]], niches=niches)
             # Sharing: a point's rank counts against it once for each better point in its niche.
             rank = {point: place for place, point in enumerate(ranked)}
-            shared = {p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)}
-            members = sorted(ranked, key=shared.__getitem__)[: self.population]
+            shared_rank = {
+                p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)
+            }
+            members = sorted(ranked, key=shared_rank.__getitem__)[: self.population]
             children = [self._child(members, space, rng) for _ in range(self.population)]
             # The leading centres are simulated again, so that a lucky one cannot hold its place.
-            newcomers = [niche[0] for niche in niches[: self.population // 4]] + children
+            to_simulate = [niche[0] for niche in niches[: self.population // 4]] + children
 
     def _child(self, members: Sequence[Point], space: Integers, rng: np.random.Generator) -> Point:
         parent = np.array(members[int(rng.integers(len(members), size=2).min())])
         # Mating with the nearest of a few keeps crossover from landing between the niches.
-        suitors = np.array([members[i] for i in rng.integers(len(members), size=5).tolist()])
-        mate = suitors[_distances(suitors, parent, space).argmin()]
+        possible_mates = np.array([members[i] for i in rng.integers(len(members), size=5).tolist()])
+        mate = possible_mates[_distances(possible_mates, parent, space).argmin()]
         child = np.rint(parent + rng.random() * (mate - parent)).astype(np.int64)
         child = child if space.contains(child) else parent
         if len(space.axes):
@@ -56,11 +60,11 @@ class NichingGA(Solver):
 
 def _niches(ranked: Sequence[Point], space: Integers, radius: float) -> list[list[Point]]:
     """The best point claims all within `radius` of it, then the best of the rest, and so on."""
-    vectors, free, niches = np.array(ranked), np.ones(len(ranked), dtype=bool), []
-    while free.any():
-        claimed = free & (_distances(vectors, vectors[free.argmax()], space) <= radius)
-        niches.append([ranked[index] for index in np.flatnonzero(claimed).tolist()])
-        free &= ~claimed
+    vectors, unassigned, niches = np.array(ranked), np.ones(len(ranked), dtype=bool), []
+    while unassigned.any():
+        in_niche = unassigned & (_distances(vectors, vectors[unassigned.argmax()], space) <= radius)
+        niches.append([ranked[index] for index in np.flatnonzero(in_niche).tolist()])
+        unassigned &= ~in_niche
     return niches
 
 

@@ -41,18 +41,22 @@ class PromisingArea(RegionRule):
 
     def narrow(self, feasible: Region, prune: bool) -> Region:
         # A half-space that was redundant may matter again around a new incumbent, or in a new box.
-        setting = [feasible.centre.tolist(), feasible.lower.tolist(), feasible.upper.tolist()]
-        shaping = self.active if setting == self._pruned_within else self.visited
-        shaping = [point for point in shaping if list(point) != setting[0]]
-        offsets = np.reshape(shaping, (-1, len(feasible.centre))) - feasible.centre.astype(float)
-        if prune and (setting, len(self.visited)) != (self._pruned_within, self._pruned_at):
-            kept = needed_bisectors(offsets, feasible)
-            self.active, offsets = [shaping[index] for index in kept], offsets[kept]
-            self._pruned_within, self._pruned_at = setting, len(self.visited)
+        centre_and_box = [
+            feasible.centre.tolist(),
+            feasible.lower.tolist(),
+            feasible.upper.tolist(),
+        ]
+        defining = self.active if centre_and_box == self._pruned_within else self.visited
+        defining = [point for point in defining if list(point) != centre_and_box[0]]
+        offsets = np.reshape(defining, (-1, len(feasible.centre))) - feasible.centre.astype(float)
+        if prune and (centre_and_box, len(self.visited)) != (self._pruned_within, self._pruned_at):
+            kept = active_half_spaces(offsets, feasible)
+            self.active, offsets = [defining[index] for index in kept], offsets[kept]
+            self._pruned_within, self._pruned_at = centre_and_box, len(self.visited)
         return feasible.cut(offsets, (offsets**2).sum(axis=1) / 2)
 
 
-def needed_bisectors(offsets: np.ndarray, feasible: Region) -> list[int]:
+def active_half_spaces(offsets: np.ndarray, feasible: Region) -> list[int]:
     """Which of the half-spaces y @ x <= y @ y / 2, one for each row y, really cut the region.
 
     One is redundant if a linear program, maximizing y @ x under the other constraints, cannot
@@ -69,25 +73,25 @@ def needed_bisectors(offsets: np.ndarray, feasible: Region) -> list[int]:
     rows, limits = feasible.faces
     fixed = np.vstack([np.column_stack([rows, limits / unit]), np.eye(rows.shape[1] + 1)[-1]])
     fixed = _normalised(fixed[fixed.any(axis=1)])
-    own = _normalised(np.column_stack([offsets, squares / 2 / unit]))
+    bisectors = _normalised(np.column_stack([offsets, squares / 2 / unit]))
 
-    def implied(index: int, others: Sequence[int]) -> bool:
+    def is_redundant(index: int, others: Sequence[int]) -> bool:
         try:
-            return bool(nnls(np.vstack([own[others], fixed]).T, own[index])[1] < 1e-12)
+            return bool(nnls(np.vstack([bisectors[others], fixed]).T, bisectors[index])[1] < 1e-12)
         except RuntimeError:  # undecided; keeping a half-space is always safe
             return False
 
-    def shows_at_its_midpoint(index: int, others: Sequence[int]) -> bool:
+    def midpoint_is_feasible(index: int, others: Sequence[int]) -> bool:
         return bool((offsets[others] @ offsets[index] < squares[others]).all())
 
     # Nearest first: those few imply most of the rest, so the programs stay small.
     kept: list[int] = []
     for index in np.argsort(squares, kind="stable").tolist():
-        if shows_at_its_midpoint(index, kept) or not implied(index, kept):
+        if midpoint_is_feasible(index, kept) or not is_redundant(index, kept):
             kept.append(index)
     for index in kept[::-1]:
         others = [other for other in kept if other != index]
-        if not shows_at_its_midpoint(index, others) and implied(index, others):
+        if not midpoint_is_feasible(index, others) and is_redundant(index, others):
             kept = others
     return kept
 
@@ -123,7 +127,7 @@ class Hyperbox(RegionRule):
         return replace(feasible, lower=np.array(lower), upper=np.array(upper))
 
 
-class UsersRegion(RegionRule):
+class CustomRegion(RegionRule):
     """A function from the incumbent and the visited points to constraints A @ x <= b."""
 
     def __init__(self, half_spaces: HalfSpaces) -> None:

@@ -1,4 +1,4 @@
-"""What a locally convergent search knows of its lattice: where it has been, and may go."""
+"""The points that a locally convergent search has visited, and the region that they leave it."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -6,14 +6,14 @@ from functools import lru_cache
 import numpy as np
 
 from simlib.solvers.lattice.estimation import Known
-from simlib.solvers.lattice.regions import REGIONS, HalfSpaces, UsersRegion
+from simlib.solvers.lattice.regions import REGIONS, CustomRegion, HalfSpaces
 from simlib.spaces import Integers, Point, Region
-from simlib.spaces.integers import ENDLESS
+from simlib.spaces.integers import INFINITE_BOUND
 
-_FIRST_REACH = 10
+_MIN_MARGIN = 10
 
 
-class Ground:
+class VisitedSet:
     """The visited points, the rule that makes a region of them, and a finite box to sample in.
 
     On an endless side, that box reaches beyond the farthest visited point by ten, or by the
@@ -22,7 +22,7 @@ class Ground:
 
     def __init__(self, space: Integers, start: Point, region: str | HalfSpaces) -> None:
         self.space, self._start = space, start
-        self._rule = UsersRegion(region) if callable(region) else REGIONS[region]()
+        self._rule = CustomRegion(region) if callable(region) else REGIONS[region]()
         self._visited: list[Point] = []
         self._seen: set[Point] = set()
         self._lowest = self._highest = np.array(start)
@@ -45,9 +45,9 @@ class Ground:
         space = self.space
         if space.bounded:
             return self._rule.narrow(space.region(incumbent), prune)
-        reach = np.maximum(_FIRST_REACH, np.abs(np.subtract(incumbent, self._start)))
-        lower = np.where(space.lower == -ENDLESS, self._lowest - reach, space.lower)
-        upper = np.where(space.upper == ENDLESS, self._highest + reach, space.upper)
+        margin = np.maximum(_MIN_MARGIN, np.abs(np.subtract(incumbent, self._start)))
+        lower = np.where(space.lower == -INFINITE_BOUND, self._lowest - margin, space.lower)
+        upper = np.where(space.upper == INFINITE_BOUND, self._highest + margin, space.upper)
         box = np.maximum(lower, space.lower), np.minimum(upper, space.upper)
         return self._rule.narrow(space.region(incumbent, *box), prune)
 

@@ -10,7 +10,7 @@ from simlib.core.problem import Problem
 from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
 from simlib.spaces import Point
 
-MOST_ALTERNATIVES = 10_000
+MAX_ALTERNATIVES = 10_000
 
 
 class Selection(Solver):
@@ -19,10 +19,10 @@ class Selection(Solver):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         size = problem.space.size
-        if size is not None and size <= MOST_ALTERNATIVES:
+        if size is not None and size <= MAX_ALTERNATIVES:
             return None
         return (
-            f"simulates every alternative, and takes at most {MOST_ALTERNATIVES:,}; "
+            f"simulates every alternative, and takes at most {MAX_ALTERNATIVES:,}; "
             f"this space has {'too many to list' if size is None else format(size, ',')}"
         )
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.errors import USABLE
+from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import Requests, Search
 from simlib.solvers.selection.base import Selection, recommend_best, simulate_and_pool
 
@@ -44,7 +44,9 @@ class OCBA(Selection):
         while True:
             recommend_best(search, points)
             # A point that has failed has a huge variance, and would draw the whole budget.
-            points = [point for point in points if search.tallies[point].mean < USABLE] or points
+            points = [
+                point for point in points if search.tallies[point].mean < FAILURE_THRESHOLD
+            ] or points
             tallies = [search.tallies[point] for point in points]
             counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
             variances[variances == 0] = variances.mean()

@@ -11,7 +11,7 @@ from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
 from simlib.solvers.selection.base import (
-    MOST_ALTERNATIVES,
+    MAX_ALTERNATIVES,
     IndifferenceZone,
     simulate_and_pool,
     top_up,
@@ -45,7 +45,7 @@ class ScreenAndSelect(IndifferenceZone):
     def __post_init__(self) -> None:
         super().__post_init__()
         if self.earlier is not None:
-            self._store(earlier=_checked_pairs(self.earlier, MOST_ALTERNATIVES))
+            self._store(earlier=_checked_pairs(self.earlier, MAX_ALTERNATIVES))
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:

@@ -1,4 +1,4 @@
-"""The twin of `Annealing`."""
+"""The compiled version of `Annealing`."""
 
 import numpy as np
 from numpy.random import Generator
@@ -10,8 +10,8 @@ from simlib.studies.kernels.leader import best_mean
 @compiled
 def anneal(
     rng: Generator,
-    centres: Array,
-    spreads: Array,
+    true_means: Array,
+    sds: Array,
     counts: Array,
     means: Array,
     visits: Array,
@@ -22,8 +22,8 @@ def anneal(
     stops: Array,
     chosen: Array,
 ) -> None:
-    """`temperatures` starts at the first iteration that has not been made."""
-    k = len(centres)
+    """Advance one run. `temperatures` starts at the first iteration that has not been made."""
+    k = len(true_means)
     first = done = counts.sum() // (2 * replications)
     if not visits.any():
         position[0] = int(rng.random() * k)
@@ -38,11 +38,11 @@ def anneal(
             here, there = means[current], means[candidate]
             for _ in range(replications):
                 counts[current] += 1
-                cost = centres[current] + spreads[current] * rng.standard_normal()
+                cost = true_means[current] + sds[current] * rng.standard_normal()
                 here += (cost - here) / counts[current]
             for _ in range(replications):
                 counts[candidate] += 1
-                cost = centres[candidate] + spreads[candidate] * rng.standard_normal()
+                cost = true_means[candidate] + sds[candidate] * rng.standard_normal()
                 there += (cost - there) / counts[candidate]
             means[current], means[candidate] = here, there
             moved = there - here <= temperature * rng.standard_exponential()

@@ -1,4 +1,4 @@
-"""The twin of `KN`."""
+"""The compiled version of `KN`."""
 
 import math
 
@@ -12,12 +12,12 @@ from simlib.studies.kernels.leader import best_mean
 @compiled
 def kn(
     rng: Generator,
-    centres: Array,
-    spreads: Array,
+    true_means: Array,
+    sds: Array,
     counts: Array,
     means: Array,
     alive: Array,
-    heights: Array,
+    intercepts: Array,
     h_squared: float,
     delta: float,
     n0: int,
@@ -25,30 +25,30 @@ def kn(
     stops: Array,
     chosen: Array,
 ) -> bool:
-    """Returns whether it has finished. If `common`, a stage's systems share one variate."""
+    """Advance one run, and return whether it has finished. If `common`, stages share a variate."""
     spent = counts.sum()
     survivors = np.flatnonzero(alive)
     finished = False
     for index, stop in enumerate(stops):
         if not spent:
-            if stop < n0 * len(centres):
+            if stop < n0 * len(true_means):
                 continue
-            noise = rng.standard_normal((1 if common else len(centres), n0))
-            costs = centres.reshape(-1, 1) + spreads.reshape(-1, 1) * noise
-            _first_stage(costs, counts, means, heights, h_squared / (2 * delta))
+            noise = rng.standard_normal((1 if common else len(true_means), n0))
+            costs = true_means.reshape(-1, 1) + sds.reshape(-1, 1) * noise
+            _first_stage(costs, counts, means, intercepts, h_squared / (2 * delta))
             spent = counts.sum()
         while not finished:
             r = counts[survivors[0]]
             dropped, finished, margin = False, True, math.inf
             for one in survivors:
                 for other in survivors:
-                    allowance = heights[one, other] - r * delta / 2
-                    finished &= allowance <= 0
+                    boundary = intercepts[one, other] - r * delta / 2
+                    finished &= boundary <= 0
                     behind = r * (means[one] - means[other])
-                    if behind > max(0.0, allowance):
+                    if behind > max(0.0, boundary):
                         alive[one], dropped = False, True
                     if one != other:
-                        margin = min(margin, allowance - behind)
+                        margin = min(margin, boundary - behind)
             if dropped:
                 survivors, finished = np.flatnonzero(alive), False
             elif finished or spent + len(survivors) > stop:
@@ -59,7 +59,7 @@ def kn(
                     shared = rng.standard_normal() if common else 0.0
                     for system in survivors:
                         variate = shared if common else rng.standard_normal()
-                        cost = centres[system] + spreads[system] * variate
+                        cost = true_means[system] + sds[system] * variate
                         means[system] += (cost - means[system]) / r
                         low, high = min(low, cost), max(high, cost)
                     spent += len(survivors)
@@ -74,7 +74,7 @@ def kn(
 
 @compiled
 def _first_stage(
-    costs: Array, counts: Array, means: Array, heights: Array, height_per_variance: float
+    costs: Array, counts: Array, means: Array, intercepts: Array, intercept_per_variance: float
 ) -> None:
     k, n0 = costs.shape
     for one in range(k):
@@ -85,4 +85,6 @@ def _first_stage(
             squares = 0.0
             for j in range(n0):
                 squares += (costs[one, j] - means[one] - (costs[other, j] - means[other])) ** 2
-            heights[one, other] = heights[other, one] = height_per_variance * squares / (n0 - 1)
+            intercepts[one, other] = intercepts[other, one] = (
+                intercept_per_variance * squares / (n0 - 1)
+            )

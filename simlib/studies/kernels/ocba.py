@@ -1,4 +1,4 @@
-"""The twin of `OCBA`."""
+"""The compiled version of `OCBA`."""
 
 import math
 
@@ -12,8 +12,8 @@ from simlib.studies.kernels.leader import best_mean
 @compiled
 def ocba(
     rng: Generator,
-    centres: Array,
-    spreads: Array,
+    true_means: Array,
+    sds: Array,
     counts: Array,
     means: Array,
     squares: Array,
@@ -24,9 +24,9 @@ def ocba(
     stops: Array,
     chosen: Array,
 ) -> None:
-    k = len(centres)
+    k = len(true_means)
     spent = counts.sum()
-    extra, needy, shortfall = np.zeros(k, np.int64), np.zeros(k, np.uint64), np.empty(k)
+    extra, starving, shortfall = np.zeros(k, np.int64), np.zeros(k, np.uint64), np.empty(k)
     for index, stop in enumerate(stops):
         while 0 < (batch := min(increment, budget - spent) if spent else k * n0) <= stop - spent:
             if spent:
@@ -34,24 +34,24 @@ def ocba(
                 for system in range(k):
                     shortfall[system] = (spent + batch) * shortfall[system] - counts[system]
                     extra[system] = 0
-                # Only those with a shortfall can be neediest, as the shortfalls sum to the batch.
+                # The shortfalls sum to the batch, so only those with one can be most starving.
                 count = 0
                 for system in range(k):
-                    needy[count] = system
+                    starving[count] = system
                     count += shortfall[system] > 0
                 for _ in range(batch):
-                    neediest = needy[0]
+                    most_starving = starving[0]
                     for place in range(1, count):
-                        if shortfall[needy[place]] > shortfall[neediest]:
-                            neediest = needy[place]
-                    extra[neediest] += 1
-                    shortfall[neediest] -= 1
+                        if shortfall[starving[place]] > shortfall[most_starving]:
+                            most_starving = starving[place]
+                    extra[most_starving] += 1
+                    shortfall[most_starving] -= 1
             else:
                 extra[:] = n0
             for system in range(k):
                 for _ in range(extra[system]):
                     counts[system] += 1
-                    cost = centres[system] + spreads[system] * rng.standard_normal()
+                    cost = true_means[system] + sds[system] * rng.standard_normal()
                     step = cost - means[system]
                     means[system] += step / counts[system]
                     squares[system] += step * (cost - means[system])
@@ -72,13 +72,13 @@ def _ocba_shares(
         shares[system] = math.sqrt(shares[system] if shares[system] else average)
         unit = max(unit, shares[system])
     unit = unit if unit else 1.0
-    pull = 0.0
+    rivals_sum = 0.0
     for system in range(k):
         if system != best:
             distance = min(max((means[system] - means[best]) / unit, smallest_distance), 1e30)
             shares[system] = (shares[system] / unit / distance) ** 2
-            pull += shares[system] / distance**2
-    shares[best] = shares[best] / unit * math.sqrt(pull)
+            rivals_sum += shares[system] / distance**2
+    shares[best] = shares[best] / unit * math.sqrt(rivals_sum)
     total = shares.sum()
     for system in range(k):
         shares[system] = shares[system] / total if total else 1 / k

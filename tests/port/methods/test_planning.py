@@ -9,7 +9,7 @@ from port_support import deep_sea, every_plan, feeder, overlaps, plain_queue, po
 from simlib import port
 from simlib.port.methods import layouts
 from simlib.port.methods.annealing.reannealing import Reannealing
-from simlib.port.methods.annealing.sweep import rules_of, sweep
+from simlib.port.methods.annealing.sweep import arrays_of, sweep
 from simlib.port.methods.milp import solve_exactly
 from simlib.port.simulation.queue import mean_queue
 from simlib.port.simulation.scenarios import draw_services
@@ -78,15 +78,15 @@ def test_a_cold_sweep_never_raises_the_objective_of_a_full_simulation(overtaking
     """Resuming from snapshots must give what simulating from the start would."""
     quay, rng = replace(port.example("small"), overtaking=overtaking), np.random.default_rng(1)
     plan, service = port.as_requested(quay), draw_services(quay.feeders, 16, rng)
-    limit, price = np.full(48, 1.0), np.full(48, 5.0)
+    limit, penalty = np.full(48, 1.0), np.full(48, 5.0)
 
     def objective():
-        return quay.cost(plan) + price @ np.maximum(0, mean_queue(quay, plan, service) - limit)
+        return quay.cost(plan) + penalty @ np.maximum(0, mean_queue(quay, plan, service) - limit)
 
     values = [objective()]
     for _ in range(300):
         feeders = rng.integers(4, 24, size=3)
-        sweep(rules_of(quay), plan, feeders, service, limit, price, (0.0, 0.0), np.inf, rng)
+        sweep(arrays_of(quay), plan, feeders, service, limit, penalty, (0.0, 0.0), np.inf, rng)
         values.append(objective())
     assert np.diff(values).max() <= 1e-9
     assert values[-1] < values[0] / 2
@@ -118,7 +118,7 @@ def test_ctrl_c_returns_the_best_plan_so_far(monkeypatch):
     def interrupt(search):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(Reannealing, "_anneal_stretches", interrupt)
+    monkeypatch.setattr(Reannealing, "_anneal_windows", interrupt)
     with pytest.warns(UserWarning, match="interrupted"):
         found = port.solve(port.example("small"), budget=1e6, **QUICK)
     assert found.worst_queue.value < 1.2

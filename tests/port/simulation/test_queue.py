@@ -10,7 +10,7 @@ from support import Z
 
 from simlib import port
 from simlib.port.simulation.queue import mean_queue
-from simlib.port.simulation.scenarios import Deck
+from simlib.port.simulation.scenarios import ScenarioPool
 
 
 def test_the_worked_example():
@@ -87,10 +87,10 @@ def two_feeders(mean, sd):
 @pytest.mark.parametrize(("mean", "sd"), [(5, 2), (0.7, 1.5), (2.5, 0), (4, 1e-12)])
 def test_service_times_are_rounded_gammas_drawn_or_dealt(mean, sd):
     quay, rng, count = two_feeders(mean, sd), np.random.default_rng(1), 40_960
-    deck, ends = Deck(quay, rng), np.arange(1, 12) + 0.5
+    pool, ends = ScenarioPool(quay, rng), np.arange(1, 12) + 0.5
     law = stats.gamma((mean / sd) ** 2, scale=sd**2 / mean) if sd > 1e-6 else None
     exact = ends > mean if law is None else law.cdf(ends)
-    dealt = np.hstack([deck.deal(512, rng)[0] for _ in range(80)])
+    dealt = np.hstack([pool.draw(512, rng)[0] for _ in range(80)])
     for times in (port.sample_services(quay, count, seed=1)[:, 0], dealt):
         shares = (times[:, None] < ends).mean(axis=0)
         assert times.min() >= 1
@@ -124,10 +124,10 @@ def test_the_checker_finds_exactly_the_overlaps(quay, seed):
         ("arrival", 17, "F001 arrives in period 17, outside its window of 0 to 16"),
     ],
 )
-def test_a_plan_that_breaks_a_rule_is_never_simulated(field, value, message):
+def test_a_plan_that_breaks_a_rule_is_never_simulated(results, value, message):
     quay = port.example("small")
     plan = port.as_requested(quay)
-    getattr(plan, field)[0] = value
+    getattr(plan, results)[0] = value
     with pytest.raises(port.PortError, match=message):
         port.evaluate(quay, plan)
 

@@ -11,7 +11,7 @@ from support import Z, proportion_error, recorded, runs_of, standard_error
 import simlib
 from simlib import Annealing, Choices, Integers, Problem, solve, steps
 from simlib.problems import normal_systems, ten_systems
-from simlib.solvers.annealing.argmin import Leaderboard
+from simlib.solvers.annealing.argmin import ArgminTracker
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood
 
@@ -121,12 +121,12 @@ def test_a_schedule_that_fails_later_keeps_the_result_so_far():
 
 
 @given(st.lists(st.tuples(st.integers(0, 4), st.integers(-5, 5)), min_size=1, max_size=200))
-def test_the_leaderboard_agrees_with_a_scan(posts):
-    board, scores = Leaderboard(), {}
+def test_the_argmin_tracker_agrees_with_a_scan(posts):
+    ranking, scores = ArgminTracker(), {}
     for point, score in posts:
-        board.post(point, score)
+        ranking.update(point, score)
         scores[point] = score
-        assert board.leader() == min(sorted(scores), key=scores.get)
+        assert ranking.argmin() == min(sorted(scores), key=scores.get)
 
 
 @pytest.mark.parametrize(

@@ -10,8 +10,8 @@ from support import Z, proportion_error, recorded
 import simlib
 from simlib import Choices, Integers, Problem, Reals, solve
 from simlib.solvers.auto import model
-from simlib.solvers.auto.archive import Evidence
-from simlib.solvers.auto.distribution import Cloud
+from simlib.solvers.auto.archive import Archive
+from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
 
 pytestmark = pytest.mark.filterwarnings("error")
@@ -129,9 +129,11 @@ def test_the_models_constrained_minimum_agrees_with_scipy(seed):
     def height(u):
         return (((u - centre) @ (shape + 3 * np.eye(3))) ** 2).sum(axis=-1)
 
-    u, cloud = rng.normal(0, 0.2, (40, 3)), Cloud(domain, np.zeros(3), 0.2)
-    evidence = Evidence.of([()] * 40, u, height(u)[:, None].tolist())
-    found = model.fit(evidence, cloud, full=True, careful=False).minimum(cloud, domain, radius=50)
+    u, distribution = rng.normal(0, 0.2, (40, 3)), SearchDistribution(domain, np.zeros(3), 0.2)
+    archive = Archive.of([()] * 40, u, height(u)[:, None].tolist())
+    found = model.fit(archive, distribution, full=True, robust=False).minimum(
+        distribution, domain, radius=50
+    )
     constraint = optimize.LinearConstraint(domain.rows, ub=domain.limits)
     exact = optimize.minimize(height, np.zeros(3), constraints=constraint, tol=1e-12).x
     assert found == pytest.approx(exact, abs=1e-4)
@@ -145,9 +147,12 @@ def test_the_model_notices_a_lopsided_valley_and_no_other(cubic, detected):
         heights = (z**2).sum(axis=1) + 0.3 * cubic * z[:, 0] ** 3
         costs = (heights[:, None] + rng.normal(size=(150, 2))).tolist()
         fitted = model.fit(
-            Evidence.of([()] * 150, z / 10, costs), Cloud(domain, np.zeros(2), 0.1), True, True
+            Archive.of([()] * 150, z / 10, costs),
+            SearchDistribution(domain, np.zeros(2), 0.1),
+            True,
+            True,
         )
-        alarms.append(fitted.lopsidedness > 2.5)
+        alarms.append(fitted.cubic_z > 2.5)
     assert np.mean(alarms) == pytest.approx(detected, abs=0.02 + Z * proportion_error(0.02, 100))
 
 

@@ -1,4 +1,4 @@
-"""Whether a plan will meet the limit when it is judged afresh."""
+"""Whether a plan will meet the queue limit when it is evaluated on fresh replications."""
 
 import math
 from typing import NamedTuple
@@ -8,14 +8,14 @@ import numpy as np
 from simlib.port.assessment import FRESH_REPLICATIONS
 from simlib.port.model import Plan, Port
 from simlib.port.simulation.queue import BLOCK, QueueTally
-from simlib.port.simulation.scenarios import Deck, is_certain
+from simlib.port.simulation.scenarios import ScenarioPool, is_certain
 
 _STANDARD_ERRORS = 2.75
-_MOST_BLOCKS = 256
+_MAX_BLOCKS = 256
 
 
-class Ruling(NamedTuple):
-    """`excess` is by how much each period's queue, plus a margin for error, passes the limit."""
+class FeasibilityResult(NamedTuple):
+    """A checked plan. `excess` is how far each period's queue, plus a margin, is over the limit."""
 
     plan: Plan
     cost: float
@@ -23,7 +23,7 @@ class Ruling(NamedTuple):
     replications: int
 
     @property
-    def passes(self) -> bool:
+    def is_feasible(self) -> bool:
         return not self.excess.any()
 
     @property
@@ -32,35 +32,39 @@ class Ruling(NamedTuple):
         return float(self.excess.sum()), self.cost
 
 
-class Referee:
-    """Judges every plan on the same large set of scenarios, which no annealing ever sees.
+class FeasibilityCheck:
+    """Simulates every plan on the same large set of scenarios, which no annealing ever sees.
 
-    The margin allows for the error of that set, and for the error of a later, fresh judgement.
+    Its safety margin allows for the error of that set, and for that of the final evaluation.
     """
 
-    def __init__(self, port: Port, deck: Deck, budget: float, rng: np.random.Generator) -> None:
-        self._port, self._deck, self._seed = port, deck, int(rng.integers(2**63))
+    def __init__(
+        self, port: Port, pool: ScenarioPool, budget: float, rng: np.random.Generator
+    ) -> None:
+        self._port, self._pool, self._seed = port, pool, int(rng.integers(2**63))
         self._block = 1 if is_certain(port.feeders) else BLOCK
         self._blocks = (
-            1 if self._block == 1 else int(np.clip(budget / 100 // BLOCK, 1, _MOST_BLOCKS))
+            1 if self._block == 1 else int(np.clip(budget / 100 // BLOCK, 1, _MAX_BLOCKS))
         )
-        self.most_replications = self._block * self._blocks
+        self.max_replications = self._block * self._blocks
 
-    def rule(self, plan: Plan) -> Ruling:
-        queue, replications = self.cautious_queue(plan, give_up_above=self._port.queue_limit)
+    def check(self, plan: Plan) -> FeasibilityResult:
+        queue, replications = self.queue_upper_bound(plan, give_up_above=self._port.queue_limit)
         excess = np.maximum(0, queue - self._port.queue_limit)
-        return Ruling(plan, self._port.cost(plan), excess, replications)
+        return FeasibilityResult(plan, self._port.cost(plan), excess, replications)
 
-    def cautious_queue(self, plan: Plan, give_up_above: float = math.inf) -> tuple[np.ndarray, int]:
+    def queue_upper_bound(
+        self, plan: Plan, give_up_above: float = math.inf
+    ) -> tuple[np.ndarray, int]:
         """Each period's mean queue plus its margin, and the replications that it took."""
         rng = np.random.default_rng(self._seed)
-        allowed = _STANDARD_ERRORS * math.sqrt(1 / self.most_replications + 1 / FRESH_REPLICATIONS)
+        relative_error = math.sqrt(1 / self.max_replications + 1 / FRESH_REPLICATIONS)
         tally, done = QueueTally(self._port, plan), 0
         while True:
             more = min(max(4, done), self._blocks - done)
-            tally.add(self._deck.deal(self._block, rng) for _ in range(more))
+            tally.add(self._pool.draw(self._block, rng) for _ in range(more))
             done += more
-            queue = tally.mean + allowed * tally.sd
-            hopeless = (queue - 3 * tally.sd / math.sqrt(tally.count) > give_up_above).any()
-            if hopeless or done == self._blocks:
+            queue = tally.mean + _STANDARD_ERRORS * relative_error * tally.sd
+            is_clearly_over = (queue - 3 * tally.sd / math.sqrt(tally.count) > give_up_above).any()
+            if is_clearly_over or done == self._blocks:
                 return queue, tally.count

@@ -5,11 +5,11 @@ import numpy as np
 from simlib.core.jit import Array, compiled
 from simlib.port.model import DeepSea, Feeders, Plan
 
-_REACH = 6  # the longest stays by which a displaced vessel may be put off
+_MAX_DELAY = 6  # of a displaced vessel, in units of the longest handling time
 
 
 @compiled
-def below(rng: np.random.Generator, count: int) -> int:
+def random_below(rng: np.random.Generator, count: int) -> int:
     return int(rng.random() * count)
 
 
@@ -29,10 +29,10 @@ def move_deep_sea(
         elif kind < 0.65:
             berth += _step(rng, 1.0)
         else:
-            berth = 1 + below(rng, berths - deep.width[i] + 1)
+            berth = 1 + random_below(rng, berths - deep.width[i] + 1)
             if rng.random() < 0.4:
                 slack = max(0, deep.due[i] - deep.handling[i] - deep.arrival[i])
-                start = deep.arrival[i] + below(rng, slack + 1)
+                start = deep.arrival[i] + random_below(rng, slack + 1)
         plan.berth[i] = min(max(berth, 1), berths - deep.width[i] + 1)
         plan.start[i] = min(max(start, deep.arrival[i]), horizon - deep.handling[i])
         moved[i] = True
@@ -47,7 +47,7 @@ def move_deep_sea(
                 and placed[j]
                 and not moved[j]
             ):
-                placed[j], place = False, below(rng, size + 1)
+                placed[j], place = False, random_below(rng, size + 1)
                 displaced[size] = displaced[place]
                 displaced[place], size = j, size + 1
     for place in range(size):
@@ -67,15 +67,15 @@ def _reorder_berths(
     good single moves would achieve.
     """
     low, high = plan.berth[i], plan.berth[i] + deep.width[i]
-    other = below(rng, berths - deep.width[i]) + 1
+    other = random_below(rng, berths - deep.width[i]) + 1
     split = low if other < low else high
     if other < low:
         low = other
     else:
         high = min(berths + 1, other + deep.width[i] + 1)
     mirrors = rng.random() < 0.4
-    since = plan.start[i] - below(rng, 4 * deep.handling[i])
-    until = plan.start[i] + below(rng, 4 * deep.handling[i])
+    since = plan.start[i] - random_below(rng, 4 * deep.handling[i])
+    until = plan.start[i] + random_below(rng, 4 * deep.handling[i])
     for j in range(len(plan.start)):
         first, beyond = plan.berth[j], plan.berth[j] + deep.width[j]
         if since <= plan.start[j] <= until and low <= first and beyond <= high:
@@ -98,23 +98,23 @@ def _reinsert(
     horizon: int,
     rng: np.random.Generator,
 ) -> bool:
-    """Give vessel i the cheapest place near in time among the `placed` ones; of equals, any."""
+    """Give vessel i the cheapest free place near its old time, breaking ties at random."""
     firsts, starts, widths, lengths = plan.berth, plan.start, deep.width, deep.handling
     arrival, width, length, old_start = deep.arrival[i], widths[i], lengths[i], starts[i]
-    on_time, end = deep.due[i] - length, min(horizon, old_start + _REACH * lengths.max())
-    rivals, count = np.empty(len(starts), np.int64), 0  # in order of start
+    on_time, end = deep.due[i] - length, min(horizon, old_start + _MAX_DELAY * lengths.max())
+    nearby, count = np.empty(len(starts), np.int64), 0  # in order of start
     for j in range(len(starts)):
         if placed[j] and starts[j] < end and starts[j] + lengths[j] > arrival:
             place = count
-            while place and starts[rivals[place - 1]] > starts[j]:
-                rivals[place], place = rivals[place - 1], place - 1
-            rivals[place], count = j, count + 1
+            while place and starts[nearby[place - 1]] > starts[j]:
+                nearby[place], place = nearby[place - 1], place - 1
+            nearby[place], count = j, count + 1
 
     least, ties = horizon + abs(on_time), 0
     for berth in range(1, berths - width + 2):
         start, is_old_start_free = arrival, True
         for place in range(count):
-            j = rivals[place]
+            j = nearby[place]
             if -widths[j] < firsts[j] - berth < width:
                 if -lengths[j] < starts[j] - start < length:
                     start = starts[j] + lengths[j]
@@ -136,7 +136,7 @@ def move_feeder(feeders: Feeders, plan: Plan, f: int, reach: int, rng: np.random
     if kind < 0.2 and old != feeders.requested[f]:
         new = feeders.requested[f]
     elif kind < 0.3:
-        new = feeders.earliest[f] + below(rng, feeders.latest[f] - feeders.earliest[f] + 1)
+        new = feeders.earliest[f] + random_below(rng, feeders.latest[f] - feeders.earliest[f] + 1)
     elif kind < 0.45:
         new = feeders.requested[f] + _step(rng, feeders.mean[f] / 3)
     else:

@@ -1,4 +1,4 @@
-"""The default method: anneal the whole horizon, then one stretch of it after another."""
+"""The default method: anneal the whole horizon, then one window of it after another."""
 
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -7,16 +7,16 @@ from typing import Any
 import numpy as np
 
 from simlib.port.methods import layouts
-from simlib.port.methods.annealing.annealer import SCENARIOS, Annealer, Stretch
-from simlib.port.methods.annealing.feasibility import Ruling
+from simlib.port.methods.annealing.annealer import SCENARIOS, Annealer, TimeWindow
+from simlib.port.methods.annealing.feasibility import FeasibilityResult
 from simlib.port.methods.milp import solve_exactly
 from simlib.port.model import Plan, Port
 from simlib.port.simulation.scenarios import is_certain
 
-_HEATS_SHARE, _FINAL_SHARE = 0.4, 0.2
-_SWEEPS_A_HEAT, _SWEEPS_A_STRETCH = 30, 30
-_BOLDEST = 10
-_AT_ONCE = 2  # stretches; fixed, so that the plan does not depend on the workers
+_MULTISTART_SHARE, _FINAL_SHARE = 0.4, 0.2
+_SWEEPS_PER_START, _SWEEPS_PER_WINDOW = 30, 30
+_MAX_HEAT_FACTOR = 10
+_JOBS = 2  # annealings at a time; fixed, so that the plan does not depend on the workers
 
 
 class Reannealing:
@@ -35,106 +35,111 @@ class Reannealing:
         self._requested = layouts.as_requested(port)
         self._annealer = Annealer(port, self._budget, rng)
         self.spent = 0.0
-        self.best = self._rule(self._requested)
+        self.best = self._check(self._requested)
 
     def run(self, workers: int) -> None:
-        if self._settled_without_moving_a_feeder():
+        if self._solved_without_moving_a_feeder():
             return
         with ThreadPoolExecutor(workers) as self._threads:
             try:
-                self._race()
-                self._anneal_stretches()
+                self._multistart()
+                self._anneal_windows()
             finally:
                 self._annealer.stopping.set()
                 self._threads.shutdown(cancel_futures=True)
 
-    def _settled_without_moving_a_feeder(self) -> bool:
-        """If the queue allows the deep-sea vessels' own optimum, nothing can be better."""
+    def _solved_without_moving_a_feeder(self) -> bool:
+        """Try the deep-sea vessels' own optimum. If the queue allows it, nothing can be better."""
         self._consider(layouts.annealed_layout(self._port, self._requested, self._rng))
-        if not self.best.passes:
+        if not self.best.is_feasible:
             return False
         plan, bound = solve_exactly(self._port, self.best.plan, layouts.SOLVER_SECONDS)
         if plan is not None:
             self._consider(plan)
         return not len(self._port.feeders.cost) or self.best.cost <= bound + 1e-9
 
-    def _race(self) -> None:
+    def _multistart(self) -> None:
         """Many quick annealings of the whole horizon, and slower ones from the best of them.
 
         A cold plan hardly ever changes the order of its deep-sea vessels, and which order suits
         the feeders shows only once they have adapted to it.
         """
         annealer, horizon = self._annealer, self._port.horizon
-        sweep = annealer.sweep_effort(self.best.plan, Stretch(0, horizon))
-        quick = _SWEEPS_A_HEAT * sweep + annealer.ruling_effort
-        entrants = int(_HEATS_SHARE * self._budget / quick / _AT_ONCE) * _AT_ONCE
-        if not entrants:
-            jobs = [(self.best, Stretch(0, horizon), 0.8 * (self._budget - self.spent))]
+        sweep = annealer.sweep_effort(self.best.plan, TimeWindow(0, horizon))
+        quick = _SWEEPS_PER_START * sweep + annealer.check_effort
+        starts = int(_MULTISTART_SHARE * self._budget / quick / _JOBS) * _JOBS
+        if not starts:
+            jobs = [(self.best, TimeWindow(0, horizon), 0.8 * (self._budget - self.spent))]
             self._anneal(jobs)
             return
-        effort = _HEATS_SHARE * self._budget / entrants
-        start, field = self.best, []
-        for _ in range(entrants // _AT_ONCE):
-            pair = (Stretch(0, horizon, boldness=it) for it in (1, self._boldness()))
-            field += self._anneal([(start, stretch, effort) for stretch in pair])
-        finalists = sorted(field, key=annealer.promise)[: _AT_ONCE * (1 + entrants // 12)]
+        effort = _MULTISTART_SHARE * self._budget / starts
+        start, results = self.best, []
+        for _ in range(starts // _JOBS):
+            pair = (TimeWindow(0, horizon, 0, heat) for heat in (1, self._random_heat_factor()))
+            results += self._anneal([(start, window, effort) for window in pair])
+        finalists = sorted(results, key=annealer.penalized_cost)[: _JOBS * (1 + starts // 12)]
         effort = _FINAL_SHARE * self._budget / len(finalists)
-        jobs = [(ruling, Stretch(0, horizon, cooled=0.45), effort) for ruling in finalists]
+        jobs = [(checked, TimeWindow(0, horizon, progress=0.45), effort) for checked in finalists]
         self._anneal(jobs)
 
-    def _anneal_stretches(self) -> None:
+    def _anneal_windows(self) -> None:
+        """Reheat two random windows of the best plan at a time, until the budget is spent."""
         annealer = self._annealer
         while self.best.rank > (0, 0):
-            # Room is kept for a ruling on the two stretches together.
-            left = (self._budget - self.spent - annealer.referee.most_replications) / _AT_ONCE
-            if left < max(1.5 * annealer.ruling_effort, self._budget / 1000):
+            # Room is kept for checking the changes of both windows together.
+            left = (self._budget - self.spent - annealer.feasibility.max_replications) / _JOBS
+            if left < max(1.5 * annealer.check_effort, self._budget / 1000):
                 return
-            base, stretches = self.best, [self._stretch() for _ in range(_AT_ONCE)]
-            sweep = np.mean([annealer.sweep_effort(base.plan, it) for it in stretches])
-            effort = min(left, _SWEEPS_A_STRETCH * float(sweep) + annealer.ruling_effort)
-            one, other = self._anneal([(base, stretch, effort) for stretch in stretches])
+            base, windows = self.best, [self._random_window() for _ in range(_JOBS)]
+            sweep = np.mean([annealer.sweep_effort(base.plan, it) for it in windows])
+            effort = min(left, _SWEEPS_PER_WINDOW * float(sweep) + annealer.check_effort)
+            one, other = self._anneal([(base, window, effort) for window in windows])
             if max(one.rank, other.rank) < base.rank:
                 self._consider(_combined(base.plan, one.plan, other.plan))
 
-    def _stretch(self) -> Stretch:
-        """Anywhere; but while the limit is broken, around a period that breaks it."""
+    def _random_window(self) -> TimeWindow:
+        """A window anywhere; but while the limit is broken, around a period that breaks it."""
         rng, excess = self._rng, self.best.excess
-        half = max(1, int(self._annealer.rules.stay * rng.uniform(1.5, 5)))
-        middle = int(rng.choice(len(excess), p=None if self.best.passes else excess / excess.sum()))
-        return Stretch(middle - half, middle + half, rng.uniform(0, 0.7), self._boldness())
+        half = max(1, int(self._annealer.arrays.mean_service * rng.uniform(1.5, 5)))
+        weights = None if self.best.is_feasible else excess / excess.sum()
+        middle, progress = int(rng.choice(len(excess), p=weights)), rng.uniform(0, 0.7)
+        return TimeWindow(middle - half, middle + half, progress, self._random_heat_factor())
 
-    def _boldness(self) -> float:
-        """No one setting suits every port, so some annealings are bolder than is usually best."""
-        return float(_BOLDEST ** (self._rng.random() ** 2))
+    def _random_heat_factor(self) -> float:
+        """No one temperature suits every port, so some annealings start hotter than usual."""
+        return float(_MAX_HEAT_FACTOR ** (self._rng.random() ** 2))
 
-    def _anneal(self, jobs: Sequence[tuple[Ruling, Stretch, float]]) -> list[Ruling]:
+    def _anneal(
+        self, jobs: Sequence[tuple[FeasibilityResult, TimeWindow, float]]
+    ) -> list[FeasibilityResult]:
+        """Run (start, window, budget) jobs in threads, and adapt the penalty to how they end."""
         running = [
             self._threads.submit(self._annealer.anneal, *job, rng)
             for job, rng in zip(jobs, self._rng.spawn(len(jobs)), strict=True)
         ]
-        rulings = []
+        results = []
         for job in running:
-            ruling, spent = job.result()
-            rulings.append(ruling)
-            self._keep(ruling)
+            checked, spent = job.result()
+            results.append(checked)
+            self._keep(checked)
             self.spent += spent
             self._report(self.spent / self._budget)
-        factor = 0.5 if any(ruling.passes for ruling in rulings) else 4
-        self._annealer.urgency = min(max(1, factor * self._annealer.urgency), 1e9)
-        return rulings
+        factor = 0.5 if any(checked.is_feasible for checked in results) else 4
+        self._annealer.penalty_factor = min(max(1, factor * self._annealer.penalty_factor), 1e9)
+        return results
 
-    def _rule(self, plan: Plan) -> Ruling:
-        ruling = self._annealer.referee.rule(plan)
-        self.spent += ruling.replications
-        return ruling
+    def _check(self, plan: Plan) -> FeasibilityResult:
+        checked = self._annealer.feasibility.check(plan)
+        self.spent += checked.replications
+        return checked
 
     def _consider(self, plan: Plan) -> None:
         if not self._port.violations(plan):
-            self._keep(self._rule(plan))
+            self._keep(self._check(plan))
 
-    def _keep(self, ruling: Ruling) -> None:
-        """Between equals the newer is kept, so that the search drifts."""
-        self.best = min(ruling, self.best, key=lambda it: it.rank)
+    def _keep(self, checked: FeasibilityResult) -> None:
+        """Keep a plan that is no worse than the best. Ties let the search cross plateaus."""
+        self.best = min(checked, self.best, key=lambda it: it.rank)
 
 
 def _combined(base: Plan, one: Plan, other: Plan) -> Plan:

@@ -11,125 +11,144 @@ import numpy as np
 from simlib.core.jit import Array, compiled
 from simlib.port.methods.annealing.moves import move_deep_sea, move_feeder
 from simlib.port.model import DeepSea, Feeders, Plan, Port
-from simlib.port.simulation.queue_kernel import Quay, empty_quay, room_ahead, run_periods
+from simlib.port.simulation.queue_kernel import (
+    QuayState,
+    empty_quay,
+    periods_until_reserved,
+    run_periods,
+)
 
-# A crowded port remembers for long. With a third of this, a search just pushes its queue ahead.
-STAYS_AHEAD = 12
+# Mean service times for which a move is simulated. With a third of this, a search merely pushes
+# the queue beyond where it looks.
+LOOK_AHEAD = 12
 
 
-class Rules(NamedTuple):
-    """`stay` is a typical feeder's service time, the unit of the annealer's windows."""
+class PortArrays(NamedTuple):
+    """A port as a kernel can take it. `mean_service` is a typical feeder's, in whole periods."""
 
     deep: DeepSea
     feeders: Feeders
     berths: int
     horizon: int
     overtaking: bool
-    stay: int
+    mean_service: int
 
 
-def rules_of(port: Port) -> Rules:
-    stay = max(1, round(float(port.feeders.mean.mean()))) if len(port.feeders.mean) else 1
-    return Rules(port.deep_sea, port.feeders, port.berths, port.horizon, port.overtaking, stay)
+def arrays_of(port: Port) -> PortArrays:
+    mean_service = max(1, round(float(port.feeders.mean.mean()))) if len(port.feeders.mean) else 1
+    return PortArrays(
+        port.deep_sea, port.feeders, port.berths, port.horizon, port.overtaking, mean_service
+    )
 
 
 @compiled
 def sweep(
-    rules: Rules,
+    arrays: PortArrays,
     plan: Plan,
     vessels: Array,
     service: Array,
     limit: Array,
-    price: Array,
+    penalty: Array,
     temperatures: tuple[float, float],
-    most_periods: float,
+    max_periods: float,
     rng: np.random.Generator,
 ) -> int:
     """Try a move for each of `vessels` (deep-sea ones, then feeders), changing `plan` in place.
 
-    The objective is the cost, plus `price` for each feeder by which a period's queue on these
+    The objective is the cost, plus `penalty` for each feeder by which a period's queue on these
     scenarios exceeds `limit`. Deep-sea vessels and feeders have a temperature each.
-    Returns the periods simulated: `most_periods` at most.
+    Returns the periods simulated: `max_periods` at most.
     """
-    deep, feeders, berths, horizon, overtaking, stay = rules
+    deep, feeders, berths, horizon, overtaking, mean_service = arrays
     count, scenarios = service.shape
-    stride, simulated = max(1, stay // 2), 0
+    stride, simulated = max(1, mean_service // 2), 0
     snapshots = np.zeros((horizon // stride + 2, berths, scenarios), np.int16)
-    quay, queue, known = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
+    quay, queue, simulated_to = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
     trial_quay, trial_queue = empty_quay(berths, count, scenarios), np.zeros(horizon)
     trial = Plan(plan.berth.copy(), plan.start.copy(), plan.arrival.copy())
     for vessel in vessels:
-        if simulated + 2 * horizon > most_periods:
+        if simulated + 2 * horizon > max_periods:
             break
         _copy(plan, trial)
         if vessel >= len(plan.start):
-            move_feeder(feeders, trial, vessel - len(plan.start), stay, rng)
+            move_feeder(feeders, trial, vessel - len(plan.start), mean_service, rng)
         elif not move_deep_sea(deep, trial, vessel, berths, horizon, rng):
             continue
-        dearer, first, last = _difference(rules, plan, trial)
+        delta_cost, first, last = _difference(arrays, plan, trial)
         if first > last:
             continue
-        # Metropolis, with the dice thrown first: the simulation can stop as soon as it has lost.
+        # Metropolis's rule. Its random number comes first, so a rejected move is simulated less.
         temperature = temperatures[0] if vessel < len(plan.start) else temperatures[1]
-        allowance = -temperature * np.log(1 - rng.random()) - dearer
-        first, last = first - first % stride, min(horizon, last + STAYS_AHEAD * stay)
+        slack = -temperature * np.log(1 - rng.random()) - delta_cost
+        first, last = first - first % stride, min(horizon, last + LOOK_AHEAD * mean_service)
         if count:
-            while known < last:
-                until = min(horizon, known + stride)
-                now = _resumed(snapshots[known // stride], snapshots[known // stride + 1], quay)
-                room = room_ahead(deep, plan, berths, known, until)
-                run_periods(
-                    known, room, plan.arrival, service, overtaking, now, queue, limit, price, np.inf
+            while simulated_to < last:
+                until = min(horizon, simulated_to + stride)
+                state = _restored(
+                    snapshots[simulated_to // stride], snapshots[simulated_to // stride + 1], quay
                 )
-                simulated, known = simulated + until - known, until
+                free = periods_until_reserved(deep, plan, berths, simulated_to, until)
+                run_periods(
+                    simulated_to,
+                    free,
+                    plan.arrival,
+                    service,
+                    overtaking,
+                    state,
+                    queue,
+                    limit,
+                    penalty,
+                    np.inf,
+                )
+                simulated, simulated_to = simulated + until - simulated_to, until
             for t in range(first, last):
-                allowance += price[t] * max(0.0, queue[t] - limit[t])
-        if allowance < 0:
+                slack += penalty[t] * max(0.0, queue[t] - limit[t])
+        if slack < 0:
             continue
         if count:
-            _branch(quay, trial_quay, plan.arrival, first)
-            now = _resumed(snapshots[first // stride], trial_quay.free_at, trial_quay)
-            room = room_ahead(deep, trial, berths, first, last)
+            _copy_waiting_feeders(quay, trial_quay, plan.arrival, first)
+            state = _restored(snapshots[first // stride], trial_quay.free_at, trial_quay)
+            free = periods_until_reserved(deep, trial, berths, first, last)
             reached = run_periods(
                 first,
-                room,
+                free,
                 trial.arrival,
                 service,
                 overtaking,
-                now,
+                state,
                 trial_queue,
                 limit,
-                price,
-                allowance,
+                penalty,
+                slack,
             )
             simulated += min(last, reached + 1) - first
             if reached < last:
                 continue
         _copy(trial, plan)
-        known = first
+        simulated_to = first
     return simulated
 
 
 @compiled
-def _difference(rules: Rules, plan: Plan, trial: Plan) -> tuple[float, int, int]:
-    """How much dearer `trial` is, and the first and last periods on which it bears directly."""
-    deep, feeders = rules.deep, rules.feeders
-    dearer, first, last = 0.0, rules.horizon, -1
+def _difference(arrays: PortArrays, plan: Plan, trial: Plan) -> tuple[float, int, int]:
+    """The rise in cost from `plan` to `trial`, and the first and last periods that it touches."""
+    deep, feeders = arrays.deep, arrays.feeders
+    delta_cost, first, last = 0.0, arrays.horizon, -1
     for i in range(len(plan.start)):
         old, new = plan.start[i], trial.start[i]
         if old != new or plan.berth[i] != trial.berth[i]:
             on_time = deep.due[i] - deep.handling[i]
-            dearer += deep.cost[i] * (max(0, new - on_time) - max(0, old - on_time))
+            delta_cost += deep.cost[i] * (max(0, new - on_time) - max(0, old - on_time))
             # A reservation already turns away the feeders that would not be done in time.
-            first = min(first, max(0, min(old, new) - 2 * rules.stay))
+            first = min(first, max(0, min(old, new) - 2 * arrays.mean_service))
             last = max(last, max(old, new) + deep.handling[i])
     for f in range(len(plan.arrival)):
         old, new = plan.arrival[f], trial.arrival[f]
         if old != new:
             requested = feeders.requested[f]
-            dearer += feeders.cost[f] * (abs(new - requested) - abs(old - requested))
+            delta_cost += feeders.cost[f] * (abs(new - requested) - abs(old - requested))
             first, last = min(first, old, new), max(last, old, new)
-    return dearer, first, last
+    return delta_cost, first, last
 
 
 @compiled
@@ -141,20 +160,20 @@ def _copy(source: Plan, target: Plan) -> None:
 
 
 @compiled
-def _resumed(snapshot: Array, free_at: Array, quay: Quay) -> Quay:
-    """`quay`, with its berths as in `snapshot` and kept in `free_at`."""
+def _restored(snapshot: Array, free_at: Array, quay: QuayState) -> QuayState:
+    """`quay` with its berths restored from `snapshot`. They are copied into `free_at`."""
     for b in range(snapshot.shape[0]):
         for s in range(snapshot.shape[1]):
             free_at[b, s] = snapshot[b, s]
-    return Quay(free_at, quay.berthed, quay.settled)
+    return QuayState(free_at, quay.berthed, quay.all_berthed_at)
 
 
 @compiled
-def _branch(quay: Quay, trial: Quay, arrival: Array, first: int) -> None:
-    """Tell `trial` which feeders are waiting as period `first` begins."""
+def _copy_waiting_feeders(quay: QuayState, trial: QuayState, arrival: Array, first: int) -> None:
+    """Copy into `trial` the state of the feeders that are waiting as period `first` begins."""
     berthed, copy = quay.berthed, trial.berthed
     for f in range(len(arrival)):
-        trial.settled[f] = quay.settled[f]
-        if arrival[f] < first <= quay.settled[f]:
+        trial.all_berthed_at[f] = quay.all_berthed_at[f]
+        if arrival[f] < first <= quay.all_berthed_at[f]:
             for s in range(berthed.shape[1]):
                 copy[f, s] = berthed[f, s]

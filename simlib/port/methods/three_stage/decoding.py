@@ -22,10 +22,10 @@ def decode(
     need its mean service time; if it fits nowhere it comes as requested, and will queue. A
     deep-sea vessel that fits nowhere ignores the feeders. False if even that fails.
     """
-    large = len(deep.cost)
+    deep_count = len(deep.cost)
     held, reserved = np.zeros((berths, horizon), np.bool_), np.zeros((berths, horizon), np.bool_)
     for gene in genes:
-        if gene < large:
+        if gene < deep_count:
             width, length, first = deep.width[gene], deep.handling[gene], deep.arrival[gene]
             b, t = _place(held, 0, berths - width, width, length, first, horizon - length, first)
             if b < 0:
@@ -38,10 +38,10 @@ def decode(
             _hold(reserved, b, width, t, length)
             _hold(held, b, width, t, length)
         else:
-            f = gene - large
+            f = gene - deep_count
             length, first = max(1, int(feeders.mean[f] + 0.5)), feeders.earliest[f]
-            wish = feeders.requested[f] if nearest else first
-            b, t = _place(held, 0, berths - 1, 1, length, first, feeders.latest[f], wish)
+            preferred = feeders.requested[f] if nearest else first
+            b, t = _place(held, 0, berths - 1, 1, length, first, feeders.latest[f], preferred)
             plan.arrival[f] = feeders.requested[f] if b < 0 else t
             if b >= 0:
                 _hold(held, b, 1, t, length)
@@ -65,10 +65,10 @@ def separate(deep: DeepSea, berths: int, horizon: int, nearest: bool, plan: Plan
         if displaced[i]:
             own, width, length = plan.berth[i] - 1, deep.width[i], deep.handling[i]
             first, last = deep.arrival[i], horizon - length
-            wish = plan.start[i] if nearest else first
-            b, t = _place(reserved, own, own, width, length, first, last, wish)
+            preferred = plan.start[i] if nearest else first
+            b, t = _place(reserved, own, own, width, length, first, last, preferred)
             if b < 0:
-                b, t = _place(reserved, 0, berths - width, width, length, first, last, wish)
+                b, t = _place(reserved, 0, berths - width, width, length, first, last, preferred)
             if b < 0:
                 return False
             plan.berth[i], plan.start[i] = b + 1, t
@@ -85,11 +85,11 @@ def _place(
     length: int,
     first: int,
     last: int,
-    wish: int,
+    preferred: int,
 ) -> tuple[int, int]:
-    """The free (berth, time) whose time is nearest to `wish`, the earlier of two; or (−1, −1)."""
-    for step in range(2 * max(wish - first, last - wish) + 1):
-        t = wish + (step // 2 if step % 2 == 0 else -(step + 1) // 2)
+    """The free (berth, time) nearest in time to `preferred`, the earlier of two; or (−1, −1)."""
+    for step in range(2 * max(preferred - first, last - preferred) + 1):
+        t = preferred + (step // 2 if step % 2 == 0 else -(step + 1) // 2)
         if first <= t <= last:
             for b in range(lowest, highest + 1):
                 if _is_free(held, b, width, t, length):

@@ -8,7 +8,7 @@ import numpy as np
 from simlib.port.model import Plan, as_vector
 
 
-class Member(NamedTuple):
+class Chromosome(NamedTuple):
     """A permutation of the vessels, its plan, and that plan's cost and excess over the limit."""
 
     genes: np.ndarray
@@ -20,7 +20,7 @@ class Member(NamedTuple):
 class Generation(NamedTuple):
     """The survivors, best first under the `penalty` λ."""
 
-    members: list[Member]
+    population: list[Chromosome]
     penalty: float
 
 
@@ -33,7 +33,7 @@ def order_crossover(kept: np.ndarray, other: np.ndarray, first: int, last: int) 
 
 
 def generations(
-    judge: Callable[[np.ndarray], Member],
+    evaluate: Callable[[np.ndarray], Chromosome],
     vessels: int,
     size: int,
     mutation: float,
@@ -42,29 +42,29 @@ def generations(
     rng: np.random.Generator,
 ) -> Iterator[Generation]:
     """Each generation judges `size` new permutations."""
-    members = [judge(rng.permutation(vessels)) for _ in range(size)]
+    population = [evaluate(rng.permutation(vessels)) for _ in range(size)]
     while True:
-        members = _survivors(members, penalty)[:size]
-        yield Generation(members, penalty)
-        if members[0].excess > 0:
+        population = _survivors(population, penalty)[:size]
+        yield Generation(population, penalty)
+        if population[0].excess > 0:
             penalty = min(1e12, penalty * (1 + growth))
         children: list[np.ndarray] = []
         while len(children) < size:
-            one, other = (members[place].genes for place in rng.choice(size, 2, replace=False))
+            one, other = (population[place].genes for place in rng.choice(size, 2, replace=False))
             cuts = sorted(rng.integers(vessels, size=2))
             children += [order_crossover(one, other, *cuts), order_crossover(other, one, *cuts)]
         for genes in children:
             if rng.random() < mutation:
                 places = rng.integers(vessels, size=2)
                 genes[places] = genes[places[::-1]]
-        members = members + [judge(genes) for genes in children[:size]]
+        population = population + [evaluate(genes) for genes in children[:size]]
 
 
-def _survivors(members: list[Member], penalty: float) -> list[Member]:
+def _survivors(population: list[Chromosome], penalty: float) -> list[Chromosome]:
     """Best first, but repeats of a plan last: else one plan soon fills the whole population."""
-    firsts: dict[tuple[int, ...], Member] = {}
+    firsts: dict[tuple[int, ...], Chromosome] = {}
     repeats = []
-    for member in sorted(members, key=lambda it: it.cost + penalty * it.excess):
+    for member in sorted(population, key=lambda it: it.cost + penalty * it.excess):
         if firsts.setdefault(as_vector(member.plan), member) is not member:
             repeats.append(member)
     return [*firsts.values(), *repeats]

@@ -9,7 +9,7 @@ from typing import Any, Literal, NamedTuple, get_args
 import numpy as np
 
 from simlib.core import checks
-from simlib.core.space import MOST_VARIABLES
+from simlib.core.space import MAX_VARIABLES
 from simlib.engine import streams
 from simlib.engine.run import Run
 from simlib.port.methods.three_stage import genetic
@@ -113,9 +113,9 @@ class ThreeStage:
 
         least = BATCH * max(3 * self.population, 10 * _CLEAN_UP_FIRST_STAGE * self.clusters)
         budget = checks.whole_number("budget", budget, least)
-        if len(checked_port(port).names) + len(port.deep_sea.cost) > MOST_VARIABLES:
+        if len(checked_port(port).names) + len(port.deep_sea.cost) > MAX_VARIABLES:
             raise ValueError(
-                f"the three-stage method takes at most {MOST_VARIABLES:,} variables: two for each "
+                f"the three-stage method takes at most {MAX_VARIABLES:,} variables: two for each "
                 "deep-sea vessel and one for each feeder"
             )
         seed = checks.seed_or_entropy(seed)
@@ -134,7 +134,8 @@ class ThreeStage:
         clusters = [list(itertools.compress(population, labels == k)) for k in np.unique(labels)]
         share = int(_LOCAL_SHARE * batches) // len(clusters)
         descents, finalists = zip(
-            *(self._descend(relaxed, members, share, rng) for members in clusters), strict=True
+            *(self._descend(relaxed, population, share, rng) for population in clusters),
+            strict=True,
         )
 
         chosen, table = _clean_up(relaxed, finalists, batches - relaxed.batches, rng)
@@ -153,30 +154,30 @@ class ThreeStage:
     def _evolve(
         self, relaxed: Relaxation, batches: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, list[Plan]]:
-        common = relaxed.deal(rng)
+        common = relaxed.draw(rng)
 
-        def judge(genes: np.ndarray) -> genetic.Member:
+        def evaluate(genes: np.ndarray) -> genetic.Chromosome:
             plan = relaxed.decoded(genes, self.decoding == "nearest")
             if plan is None:  # last in any ranking, but a plan to end with if no order fits
-                return genetic.Member(genes, relaxed.requested, math.inf, 0)
-            return genetic.Member(
+                return genetic.Chromosome(genes, relaxed.requested, math.inf, 0)
+            return genetic.Chromosome(
                 genes, plan, relaxed.port.cost(plan), relaxed.excess(plan, common)
             )
 
         vessels, history = len(relaxed.port.names), []
         evolving = genetic.generations(
-            judge, vessels, self.population, self.mutation, self.penalty, self.growth, rng
+            evaluate, vessels, self.population, self.mutation, self.penalty, self.growth, rng
         )
-        for members, penalty in itertools.islice(evolving, batches // self.population):
-            history.append((penalty, members[0].cost, members[0].excess))
-        fitting = [member for member in members if member.cost < math.inf] or members
+        for population, penalty in itertools.islice(evolving, batches // self.population):
+            history.append((penalty, population[0].cost, population[0].excess))
+        fitting = [member for member in population if member.cost < math.inf] or population
         distinct = {as_vector(member.plan): member.plan for member in fitting}
         return np.array(history), list(distinct.values())
 
     def _descend(
-        self, relaxed: Relaxation, members: list[Plan], batches: int, rng: np.random.Generator
+        self, relaxed: Relaxation, population: list[Plan], batches: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Plan]:
-        vectors = np.array([as_vector(plan) for plan in members])
+        vectors = np.array([as_vector(plan) for plan in population])
 
         def sample(region: Any, count: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
             if self.confined:  # a repair may have carried the incumbent out of the cluster's box
@@ -187,9 +188,9 @@ class ThreeStage:
             return [relaxed.repaired(x, self.repair, region.centre) for x in drawn]
 
         solver = AHA(sampler=sample, estimation=self.estimation, replications=_batches_needed)
-        start, seed = as_vector(members[0]), int(rng.integers(2**63))
+        start, seed = as_vector(population[0]), int(rng.integers(2**63))
         run = Run(relaxed.problem, solver, batches, seed, x0=start, common=True)
-        for plan in members:  # as visited points, they are the walls of the first hyperbox
+        for plan in population:  # as visited points, they are the walls of the first hyperbox
             run.search.tallies[as_vector(plan)].extend(())
         rows = []
         for step in run.steps():

@@ -10,7 +10,7 @@ from simlib.core.problem import Problem
 from simlib.port.methods import layouts
 from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
 from simlib.port.simulation.queue import mean_queue
-from simlib.port.simulation.scenarios import Deck
+from simlib.port.simulation.scenarios import ScenarioPool
 from simlib.spaces import Integers
 
 # A largest mean is no mean of single replications, so one observation is a batch of them.
@@ -28,24 +28,29 @@ class Relaxation:
 
     def __init__(self, port: Port, rng: np.random.Generator, report: Callable[[int], Any]) -> None:
         self.port, self.penalty, self.batches = port, 0.0, 0
-        self._deck, self._report = Deck(port, rng), report
+        self._pool, self._report = ScenarioPool(port, rng), report
         self.requested = layouts.as_requested(port)
         deep, feeders = port.deep_sea, port.feeders
         lower = np.concatenate([np.ones_like(deep.width), deep.arrival, feeders.earliest])
         upper = [port.berths - deep.width + 1, port.horizon - deep.handling, feeders.latest]
         self.problem = Problem(self._observe, Integers(lower, np.concatenate(upper)))
 
-    def deal(self, rng: np.random.Generator) -> np.ndarray:
-        return self._deck.deal(BATCH, rng)
+    def draw(self, rng: np.random.Generator) -> np.ndarray:
+        """One batch of service times."""
+        return self._pool.draw(BATCH, rng)
 
     def excess(self, plan: Plan, service: np.ndarray) -> float:
+        """By how much the plan's worst mean queue on `service` exceeds the limit; at least 0."""
         self.batches += 1
         self._report(self.batches)
         return max(0.0, float(mean_queue(self.port, plan, service).max()) - self.port.queue_limit)
 
     def plan(self, point: Any) -> Plan:
-        vector, large = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
-        return Plan(vector[:large], vector[large : 2 * large], vector[2 * large :])
+        """The plan for a point of `problem`."""
+        vector, deep_count = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
+        return Plan(
+            vector[:deep_count], vector[deep_count : 2 * deep_count], vector[2 * deep_count :]
+        )
 
     def scaled(self, plan: Plan) -> np.ndarray:
         """Berths as shares of the quay and times as shares of the horizon, for the clustering."""
@@ -61,11 +66,12 @@ class Relaxation:
         return plan if fits else None
 
     def repaired(self, point: Any, to: Placing, otherwise: Any) -> tuple[int, ...]:
+        """`point` with its conflicts removed, or `otherwise` if there is no room."""
         return as_vector(_repaired(self.port, self.plan(point), to) or self.plan(otherwise))
 
     def _observe(self, x: Any, rng: np.random.Generator) -> float:
         plan = self.plan(x)
-        return self.port.cost(plan) + self.penalty * self.excess(plan, self.deal(rng))
+        return self.port.cost(plan) + self.penalty * self.excess(plan, self.draw(rng))
 
 
 def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
