@@ -92,7 +92,7 @@ def drive(problem, solver, budget, rng):
         try:
             points, times = requests.send(answer)
         except StopIteration:
-            return search, path | {spent: search.recommendation[0]}, True
+            return search, path | {spent: search.recommendation[0]}, not search.is_out_of_budget
         if search.recommendation:
             path[spent] = search.recommendation[0]
         counts = [times] * len(points) if isinstance(times, int) else times

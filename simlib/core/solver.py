@@ -94,6 +94,7 @@ class Search:
         self.notes: list[str] = []
         self.shortlist: Sequence[Point] | None = None
         self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
+        self.is_out_of_budget, self.refused_step_size = False, 0
 
     def start(self) -> Point:
         """The user's starting point, or else the space's: a random one, if it is bounded."""
@@ -109,6 +110,13 @@ class Search:
         `details` reach `Step.details`; `current`, `candidate` and `phase_best` are points.
         """
         self.recommendation = (point, tally, details)
+
+    def stop_for_budget(self, step_size: int = 1) -> None:
+        """Say that the search ends unfinished, as its next `step_size` observations do not fit.
+
+        :meta private:
+        """
+        self.is_out_of_budget, self.refused_step_size = True, step_size
 
 
 class Solver(ABC):

@@ -11,7 +11,7 @@ import numpy as np
 
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.solvers.selection.base import simulate_and_pool
+from simlib.solvers.pooling import simulate_and_pool
 from simlib.spaces import Integers
 
 

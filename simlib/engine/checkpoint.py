@@ -70,7 +70,7 @@ class Checkpoint:
         self.simulator_is_known = simulator == self._simulator
 
     def check_later(self, agrees: Callable[[], bool], has_replications: bool) -> None:
-        """Note a check that the simulator repeats a stored replication. Run them at the file's end.
+        """Keep a check that the simulator repeats a replication, to run at the file's end.
 
         Only the first request's check and the last two are kept. The last are nearest the answer,
         which is where an edit to a model is likeliest to matter.
@@ -95,8 +95,8 @@ class Checkpoint:
             return
         if self._upcoming[1] != request:
             raise self._refusal(
-                f"asks on line {self._upcoming[0]} for other points than this run does: the solver, "
-                "or the version of simlib or NumPy, is not the same"
+                f"asks on line {self._upcoming[0]} for other points than this run does: the "
+                "solver, or the version of simlib or NumPy, is not the same"
             )
         missing = set(range(sum(counts)))
         while (record := next(self._records, None)) is not None and isinstance(record[1], list):

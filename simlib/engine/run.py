@@ -52,15 +52,18 @@ def check_first_step(
         problem.space, problem.sign, np.random.default_rng(0), x0, remaining=budget or math.inf
     )
     request = next(solver.search(search), None)
-    if isinstance(request, Simulate) and (cost := observations_in(*request)) > search.remaining:
-        raise _budget_too_small(solver, search.remaining, cost)
+    if isinstance(request, Simulate) and (size := observations_in(*request)) > search.remaining:
+        search.stop_for_budget(size)
+    _refuse_if_no_step_fitted(solver, search)
 
 
-def _budget_too_small(solver: Solver, budget: float, needed: int) -> ValueError:
-    return ValueError(
-        f"budget is too small: {type(solver).__name__} needs {needed:,} observations for its "
-        f"first step, and has {budget:,} once any final_replications are set aside"
-    )
+def _refuse_if_no_step_fitted(solver: Solver, search: Search) -> None:
+    if search.is_out_of_budget:
+        raise ValueError(
+            f"budget is too small: {type(solver).__name__} needs {search.refused_step_size:,} "
+            f"observations for its first step, and has {search.remaining:,} once any "
+            "final_replications are set aside"
+        )
 
 
 def _geometric_marks() -> Iterator[int]:
@@ -135,32 +138,33 @@ class Run:
             try:
                 request = send(observations)
             except StopIteration:
-                self.solver_finished = True
+                self.solver_finished = not search.is_out_of_budget
             if watched and search.recommendation is not reported:
                 reported = search.recommendation
                 yield self._step(next(iterations))
-            if self.solver_finished:
-                return
+            if self.solver_finished or search.is_out_of_budget:
+                break
             if isinstance(request, Replay):
                 observations = self.evaluator.replay(request.point)
                 continue
             points, times = request
-            cost = observations_in(points, times)
-            if cost > search.remaining:
-                if not spent and search.recommendation is None:
-                    raise _budget_too_small(self.solver, search.remaining, cost)
-                return
-            spent += cost
+            size = observations_in(points, times)
+            if size > search.remaining:
+                search.stop_for_budget(size)
+                break
+            spent += size
             while mark < spent:
                 self._record(int(mark))
                 mark = next(self._marks, math.inf)
             self._requested = points
-            search.remaining -= cost
+            search.remaining -= size
             if self._is_external:
                 yield _opened(self.evaluator, points, times)
             observations = observe(points, times)
-            if spent == cost:
+            if spent == size:
                 self.began_with_binary_output = all(abs(y) in (0, 1) for y in chain(*observations))
+        if not spent and search.recommendation is None:
+            _refuse_if_no_step_fitted(self.solver, search)
 
     def finish(self) -> None:
         """Run the search to its end."""

@@ -75,7 +75,7 @@ def solve(
                 advance(int(100 * share))
 
             if isinstance(method, ThreeStage):
-                stages = method._run(port, budget or DEFAULT_BUDGET, seed, report)
+                stages = method.run_reporting(port, budget or DEFAULT_BUDGET, seed, report)
                 plan, effort = stages.plan, stages.effort
             else:
                 planned = port.varied(uncertainty=0) if method == "means" else port

@@ -15,7 +15,8 @@ from simlib.solvers.selection.screen_and_select import ScreenAndSelect
 from simlib.spaces import Point
 
 _SMALLEST_BUDGET = 100
-_FINALISTS_A_NICHE = 3
+_MIN_GENERATIONS = 5
+_FINALISTS_PER_NICHE = 3
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -62,9 +63,9 @@ class ISC(Solver):
         self._store(shares=tuple(shares.tolist()))
         if not isinstance(self.local, LCRS):
             raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
-        self._clean_up()  # checks delta and alpha
+        self._screen_and_select()  # checks delta and alpha
 
-    def _clean_up(self) -> ScreenAndSelect:
+    def _screen_and_select(self) -> ScreenAndSelect:
         return ScreenAndSelect(delta=1 if self.delta is None else self.delta, alpha=self.alpha)
 
     @classmethod
@@ -77,47 +78,53 @@ class ISC(Solver):
     def guarantee(self) -> str | None:
         if self.delta is None:
             return None
-        return f"among the ends of the local searches, {self._clean_up().guarantee()}"
+        return f"among the ends of the local searches, {self._screen_and_select().guarantee()}"
 
     def search(self, search: Search) -> Requests:
-        budget = search.remaining
-        allowance = int(self.shares[0] * budget)
-        if budget < _SMALLEST_BUDGET or allowance < 2 * self.replications:
+        global_budget, local_budget = (int(share * search.remaining) for share in self.shares)
+        if search.remaining < _SMALLEST_BUDGET or global_budget < 2 * self.replications:
             raise ValueError(
                 f"budget is too small: ISC needs {_SMALLEST_BUDGET} observations, and two points' "
                 "replications within its global share"
             )
-        # At least five generations, if the budget allows even a small population.
-        population = max(2, min(self.population, allowance // (5 * self.replications)))
-        exploring = new_phase(search, allowance, search.x0)
-        genetic = NichingGA(population, self.replications, self.radius)
-        yield from run_phase(search, genetic, exploring, "global")
 
-        assert exploring.recommendation is not None
-        niches = exploring.recommendation[2]["niches"][: min(self.niches, population)]
-        finalists = _FINALISTS_A_NICHE if self.delta is None else 1
-        local_budget, optima = int(self.shares[1] * budget), []
+        # Global phase: a niching genetic algorithm finds several promising regions.
+        population = self._population_within(global_budget)
+        genetic = new_phase(search, global_budget, search.x0)
+        algorithm = NichingGA(population, self.replications, self.radius)
+        yield from run_phase(search, algorithm, genetic, "global")
+        assert genetic.recommendation is not None
+        niches = genetic.recommendation[2]["niches"][: min(self.niches, population)]
+
+        # Local phase: from each niche's best point, with the niche as the first visited points.
+        # The searches share what is left of the local budget equally.
+        finalists: list[Point] = []
         for index, niche in enumerate(niches):
             share = local_budget // (len(niches) - index)
-            descent = new_phase(search, share, x0=niche[0])
-            descent.tallies.update({point: copy.copy(exploring.tallies[point]) for point in niche})
-            yield from run_phase(
-                search, self.local, descent, f"local {index + 1}", speaks=not index
-            )
-            local_budget -= share - int(descent.remaining)
-            optima += _leaders(descent)[:finalists] or [niche[0]]
+            local = new_phase(search, share, x0=niche[0])
+            local.tallies.update({point: copy.copy(genetic.tallies[point]) for point in niche})
+            yield from run_phase(search, self.local, local, f"local {index + 1}", index == 0)
+            local_budget -= share - int(local.remaining)
+            finalists += self._finalists_of(local) or [niche[0]]
 
-        optima = list(dict.fromkeys(optima))
-        if self.delta is None:
-            first_stage = max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * len(optima))))
-            yield from select_among(search, OCBA(n0=first_stage), optima)
-        else:
-            yield from select_among(search, self._clean_up(), optima)
+        # Clean-up phase: ranking and selection among the local optima, on fresh observations.
+        finalists = list(dict.fromkeys(finalists))
+        yield from select_among(search, self._clean_up(search, len(finalists)), finalists)
 
+    def _population_within(self, budget: int) -> int:
+        """The population, reduced if need be so that `budget` lasts for a few generations."""
+        return max(2, min(self.population, budget // (_MIN_GENERATIONS * self.replications)))
 
-def _leaders(descent: Search) -> list[Point]:
-    """A local search's incumbent and closest rivals: it may have had too little to part them."""
-    if descent.recommendation is None:
-        return []
-    incumbent, _, details = descent.recommendation
-    return sorted(details.get("estimated", [incumbent]), key=lambda p: descent.tallies[p].mean)
+    def _finalists_of(self, local: Search) -> list[Point]:
+        """A local search's incumbent; for OCBA also its runners-up, which may really be better."""
+        if local.recommendation is None:
+            return []
+        incumbent, _, details = local.recommendation
+        ranked = sorted(details.get("estimated", [incumbent]), key=lambda p: local.tallies[p].mean)
+        return ranked[: _FINALISTS_PER_NICHE if self.delta is None else 1]
+
+    def _clean_up(self, search: Search, finalists: int) -> Solver:
+        """The selection procedure. OCBA's first stage takes a quarter of what is left."""
+        if self.delta is not None:
+            return self._screen_and_select()
+        return OCBA(n0=max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * finalists))))

@@ -1,26 +1,23 @@
 """Locally convergent random search, and its two best-known settings."""
 
+import itertools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
+
+import numpy as np
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
+from simlib.core.solver import Requests, Search, Solver
 from simlib.core.space import MAX_VARIABLES
+from simlib.solvers.lattice.allocation import AllocationRule, bring_up_to
 from simlib.solvers.lattice.estimation import ESTIMATION_SETS, EstimationRule
-from simlib.solvers.lattice.local_optimality import challenge
+from simlib.solvers.lattice.local_optimality import StoppingTest
 from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
 from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.lattice.visited import VisitedSet
 from simlib.solvers.schedules import Replications, replications_at
-from simlib.solvers.selection.base import simulate_and_pool
 from simlib.spaces import Integers, Point, Region
-
-_MAX_IDLE_ITERATIONS = 60
-_LARGEST_K = 2**53
-_ITERATIONS_BEFORE_A_TEST = 10
-_LOCAL_TEST_FIRST_STAGE = 10
 
 
 def logarithmic(k: int) -> int:
@@ -95,83 +92,79 @@ class LCRS(Solver):
         )
 
     def search(self, search: Search) -> Requests:
-        space, tallies = search.space, search.tallies
-        assert isinstance(space, Integers)
-        if self.sampler == "mix_d" and space.equalities:
-            raise ValueError('sampler "mix_d" cannot keep an equality; use "revised_mix_d"')
-        estimation = (
-            self.estimation if callable(self.estimation) else ESTIMATION_SETS[self.estimation]
-        )
-        start = incumbent = search.start()
-        ground = VisitedSet(space, start, self.region)
-        ground.visit([start, *tallies])
-        yield from _bring_up(search, [start], replications_at(self.replications, 1))
-        search.recommend(start, tallies[start], sampled=[start])
+        # Initialization: the start x_0 is the first incumbent, and the first point visited.
+        tallies, incumbent = search.tallies, search.start()
+        visited = VisitedSet(self._checked_space(search), incumbent, self.region)
+        visited.add([incumbent, *tallies])  # as a phase of ISC, it inherits visited points
+        yield from bring_up_to(search, [incumbent], replications_at(self.replications, 1))
+        if search.is_out_of_budget:
+            return
+        search.recommend(incumbent, tallies[incumbent], sampled=[incumbent])
+        allocation = AllocationRule(search, self.replications)
+        test = self.delta and StoppingTest(search, incumbent, self.delta, self.alpha)
 
-        k = iteration = idle = unchanged = tests = 0
-        while idle < _MAX_IDLE_ITERATIONS or self.delta is not None:
-            k, iteration = k + 1, iteration + 1
-            prune = self.prune_every is not None and iteration % self.prune_every == 0
-            region = ground.region(incumbent, prune)
-            sampled = self._sample(ground, region, search)
-            ground.visit(sampled)
+        for k in itertools.count(1):
+            # Step 1: construct the most promising area C_k around the incumbent.
+            prune = self.prune_every is not None and k % self.prune_every == 0
+            region = visited.region_around(incumbent, prune)
 
-            estimated = list(
-                dict.fromkeys([incumbent, *sampled, *estimation(ground.known(incumbent))])
-            )
-            if callable(self.estimation) and not all(map(ground.has_visited, estimated)):
-                raise ValueError("estimation must return points that have been visited")
-            needed = self._needed(k)
-            if any(tallies[point].count < needed for point in estimated):
-                yield from _bring_up(search, estimated, needed)
-                idle = 0
-            else:
-                # Waiting for a logarithm to grow would take for ever, so k skips ahead.
-                k, idle = k << max(1, k.bit_length() // 10), idle + 1
-                yield Simulate([], 0)  # lets the run loop see the iteration
+            # Step 2: sample the candidates S_k from C_k, and add them to the visited set.
+            sampled = self._sample(region, visited, search.rng)
+            visited.add(sampled)
 
-            best = min(estimated, key=lambda point: tallies[point].mean)
-            incumbent, unchanged = best, unchanged + 1 if best == incumbent else 0
-            search.recommend(
-                best,
-                tallies[best],
-                sampled=sampled,
-                estimated=estimated,
-                needed=needed,
-                region=region,
-            )
+            # Step 3: simulate each point of the estimation set E_k until it has N_k observations.
+            estimated = self._estimation_set(incumbent, sampled, visited)
+            N_k = yield from allocation.simulate(estimated)
+            if search.is_out_of_budget:
+                return
 
-            if self.delta is not None and unchanged == _ITERATIONS_BEFORE_A_TEST:
-                tests, unchanged = tests + 1, 0
-                alpha = self.alpha / (tests * (tests + 1))  # these sum to alpha
-                rivals = ground.neighbours(best)
-                incumbent = yield from challenge(
-                    search, best, rivals, self.delta, alpha, _LOCAL_TEST_FIRST_STAGE
-                )
-                if incumbent == best:
+            # Step 4: the point of E_k with the lowest cumulative sample mean is the incumbent.
+            incumbent = min(estimated, key=lambda point: tallies[point].mean)
+            details = {"sampled": sampled, "estimated": estimated, "needed": N_k, "region": region}
+            search.recommend(incumbent, tallies[incumbent], **details)
+
+            # Stop if the incumbent passes the local-optimality test. Without a test, stop only
+            # if there will never be anything more to simulate.
+            if test and test.is_due(incumbent):
+                neighbours = visited.neighbours(incumbent)
+                if (winner := (yield from test.run(neighbours))) == incumbent:
                     return
-                ground.visit(rivals)
+                visited.add(neighbours)
+                incumbent = winner
+            elif not test and allocation.is_exhausted:
+                return
 
-    def _needed(self, k: int) -> int:
-        """N_k. Past the k that NumPy can take, a schedule that grows goes on as a logarithm."""
-        needed = replications_at(self.replications, min(k, _LARGEST_K))
-        if k > _LARGEST_K and needed > replications_at(self.replications, math.isqrt(_LARGEST_K)):
-            return math.ceil(needed * math.log(k) / math.log(_LARGEST_K))
-        return needed
+    def _checked_space(self, search: Search) -> Integers:
+        assert isinstance(search.space, Integers)
+        if self.sampler == "mix_d" and search.space.equalities:
+            raise ValueError('sampler "mix_d" cannot keep an equality; use "revised_mix_d"')
+        return search.space
 
-    def _sample(self, ground: VisitedSet, region: Region, search: Search) -> list[Point]:
-        space, rng = ground.space, search.rng
+    def _sample(self, region: Region, visited: VisitedSet, rng: np.random.Generator) -> list[Point]:
+        """S_k: `candidates` points from the region, without duplicates."""
+        space = visited.space
         if callable(self.sampler):
             found = self.sampler(region, self.candidates, rng)
             sampled = [space.point(x, "each point from sampler") for x in found]
         else:
             sampled = SAMPLERS[self.sampler](region, self.candidates, rng)
         if len(space.b):
-            # A region may cut off the exchanges along a constraint, which must keep a chance.
-            neighbours = ground.neighbours(tuple(region.centre.tolist()))
+            # Convergence needs every neighbour to have a chance of being sampled, and a region may
+            # cut off those that lie along a constraint. So one random neighbour is added.
+            neighbours = visited.neighbours(tuple(region.centre.tolist()))
             sampled = [point for point in sampled if space.contains(point)]
             sampled += [neighbours[int(rng.random() * len(neighbours))]] if neighbours else []
         return list(dict.fromkeys(sampled))
+
+    def _estimation_set(
+        self, best: Point, sampled: list[Point], visited: VisitedSet
+    ) -> list[Point]:
+        """E_k: the incumbent, S_k, and whichever visited points the `estimation` rule adds."""
+        rule = self.estimation if callable(self.estimation) else ESTIMATION_SETS[self.estimation]
+        estimated = list(dict.fromkeys([best, *sampled, *rule(visited.known(best))]))
+        if callable(self.estimation) and not all(point in visited for point in estimated):
+            raise ValueError("estimation must return points that have been visited")
+        return estimated
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -197,13 +190,3 @@ class AHA(LCRS):
     region: str | HalfSpaces = "hyperbox"
     sampler: str | RegionSampler = "box"
     estimation: str | EstimationRule = "new"
-
-
-def _bring_up(search: Search, points: Sequence[Point], needed: int) -> Requests:
-    owed = [max(0, needed - search.tallies[point].count) for point in points]
-    if sum(owed) > search.remaining:
-        yield Simulate(points, owed)  # which ends the run
-    while any(owed):
-        batch = [min(count, LARGEST_BATCH) for count in owed]
-        yield from simulate_and_pool(search, points, batch)
-        owed = [count - taken for count, taken in zip(owed, batch, strict=True)]

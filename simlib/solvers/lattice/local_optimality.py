@@ -1,16 +1,21 @@
 """A statistical test that a point is a local optimum."""
 
-from collections.abc import Generator, Sequence
+import itertools
+from collections.abc import Generator
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search
-from simlib.solvers.selection.base import IndifferenceZone, simulate_and_pool
+from simlib.core.solver import Requests, Search, Simulate
+from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn import h_squared
 from simlib.spaces import Integers, Point
+
+_ITERATIONS_BEFORE_A_TEST = 10
+_STOPPING_TEST_N0 = 10
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,34 +47,66 @@ class LocalOptimalityTest(IndifferenceZone):
         assert isinstance(space, Integers)
         if search.x0 is None:
             raise ValueError("x0 is needed: it is the point to test")
-        neighbours = space.steps_from(search.x0, space.neighbour_moves)
-        yield from challenge(search, search.x0, neighbours, self.delta, self.alpha, self.n0)
+        x, neighbours = search.x0, space.steps_from(search.x0, space.neighbour_moves)
+        yield from compare_with_neighbours(search, x, neighbours, self.delta, self.alpha, self.n0)
 
 
-def challenge(
-    search: Search, holder: Point, rivals: Sequence[Point], delta: float, alpha: float, n0: int
-) -> Generator[Any, Any, Point]:
-    """The point that wins when `holder` is given a head start of δ/2 over each of `rivals`.
+def compare_with_neighbours(
+    search: Search, x: Point, neighbours: list[Point], delta: float, alpha: float, n0: int
+) -> Generator[Simulate, Any, Point]:
+    """Test `x` against its neighbours. Returns `x` if it passes, or else the one that beat it.
 
-    The head start puts both cases to be told apart δ/2 from zero, so KN's triangle for δ/2
-    applies. The decision uses new observations only; they are also pooled.
+    Z_i = (cost of x) − (cost of neighbour i) − δ/2 favours x by δ/2. Its mean is at most −δ/2 if
+    i is no better than x, and at least δ/2 if i is better by δ. So KN's continuation region for
+    an indifference zone of δ/2 tells the two apart. Only new observations count; they are pooled.
     """
-    first = np.array((yield from simulate_and_pool(search, [holder, *rivals], n0)))
-    differences = first[0] - first[1:] - delta / 2
-    heights = h_squared(len(rivals) + 1, alpha, n0) * differences.var(axis=1, ddof=1) / delta
-    leads, r, left = differences.sum(axis=1), n0, list(rivals)
+    # Initialization: n0 observations of every point give the variance S²_i of each Z_i.
+    h2 = h_squared(len(neighbours) + 1, alpha, n0)
+    costs = np.array((yield from simulate_and_pool(search, [x, *neighbours], n0)))
+    Z = costs[0] - costs[1:] - delta / 2
+    S2, Z_sum, r, winner = Z.var(axis=1, ddof=1), Z.sum(axis=1), n0, x
+
     while True:
-        edge = np.maximum(0, heights - r * delta / 4)
-        if (leads > edge).any():
-            holder = left[int((leads - edge).argmax())]
+        # The sum of r values of Z_i continues while it is between −boundary and +boundary.
+        boundary = np.maximum(0, h2 * S2 / delta - r * delta / 4)
+        if (Z_sum > boundary).any():  # x fails: a neighbour is significantly better
+            winner = neighbours[int((Z_sum - boundary).argmax())]
             break
-        if not (stay := leads > -edge).all():
-            left = [rival for rival, kept in zip(left, stay, strict=True) if kept]
-            leads, heights = leads[stay], heights[stay]
-        if not left:
+        survives = Z_sum > -boundary  # the other neighbours are eliminated
+        neighbours = list(itertools.compress(neighbours, survives))
+        S2, Z_sum = S2[survives], Z_sum[survives]
+        if not neighbours:  # x passes
             break
-        search.recommend(holder, search.tallies[holder], testing=len(left))
-        stage = np.ravel((yield from simulate_and_pool(search, [holder, *left], 1)))
-        leads, r = leads + stage[0] - stage[1:] - delta / 2, r + 1
-    search.recommend(holder, search.tallies[holder], testing=0)
-    return holder
+
+        # Take one more observation of x and of each surviving neighbour.
+        search.recommend(x, search.tallies[x], testing=len(neighbours))
+        costs = np.ravel((yield from simulate_and_pool(search, [x, *neighbours], 1)))
+        Z_sum, r = Z_sum + costs[0] - costs[1:] - delta / 2, r + 1
+    search.recommend(winner, search.tallies[winner], testing=0)
+    return winner
+
+
+class StoppingTest:
+    """`LCRS`'s stopping rule: test an incumbent that has lasted ten iterations.
+
+    The j-th test of a run has the error probability α / (j (j + 1)), and those sum to α.
+    """
+
+    def __init__(self, search: Search, start: Point, delta: float, alpha: float) -> None:
+        self._search, self._delta, self._alpha = search, delta, alpha
+        self._incumbent, self._unchanged, self._tests = start, 0, 0
+
+    def is_due(self, incumbent: Point) -> bool:
+        """Take note of an iteration's incumbent, and say whether to test it now."""
+        self._unchanged = self._unchanged + 1 if incumbent == self._incumbent else 0
+        self._incumbent = incumbent
+        return self._unchanged == _ITERATIONS_BEFORE_A_TEST
+
+    def run(self, neighbours: list[Point]) -> Generator[Simulate, Any, Point]:
+        """Returns the incumbent if it passes, or else the neighbour that beat it."""
+        self._tests, self._unchanged = self._tests + 1, 0
+        alpha = self._alpha / (self._tests * (self._tests + 1))
+        self._incumbent = yield from compare_with_neighbours(
+            self._search, self._incumbent, neighbours, self._delta, alpha, _STOPPING_TEST_N0
+        )
+        return self._incumbent

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core.solver import Requests, Search, Solver
-from simlib.solvers.selection.base import simulate_and_pool
+from simlib.solvers.pooling import simulate_and_pool
 from simlib.spaces import Integers, Point
 
 
 @dataclass(frozen=True)
 class NichingGA(Solver):
-    """Each generation's details hold its `niches`: lists of points, the best first in each."""
+    """A niching genetic algorithm. Its details hold the `niches`: lists of points, best first."""
 
     population: int
     replications: int
@@ -24,23 +24,25 @@ class NichingGA(Solver):
         to_simulate = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
         members: list[Point] = []
         while True:
+            # Evaluate, rank, and group into niches.
             yield from simulate_and_pool(
                 search, list(dict.fromkeys(to_simulate)), self.replications
             )
             ranked = sorted(dict.fromkeys(members + to_simulate), key=lambda p: tallies[p].mean)
             niches = _niches(ranked, space, self.radius)
             search.recommend(ranked[0], tallies[ranked[0]], niches=niches)
-            # Sharing: a point's rank counts against it once for each better point in its niche.
+            # Select by fitness sharing: a rank is multiplied by the point's place in its niche.
             rank = {point: place for place, point in enumerate(ranked)}
             shared_rank = {
                 p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)
             }
             members = sorted(ranked, key=shared_rank.__getitem__)[: self.population]
+            # Breed. The best niches' centres are simulated again, lest luck keep them on top.
             children = [self._child(members, space, rng) for _ in range(self.population)]
-            # The leading centres are simulated again, so that a lucky one cannot hold its place.
             to_simulate = [niche[0] for niche in niches[: self.population // 4]] + children
 
     def _child(self, members: Sequence[Point], space: Integers, rng: np.random.Generator) -> Point:
+        """A child by binary tournament, restricted mating, line crossover and one mutation."""
         parent = np.array(members[int(rng.integers(len(members), size=2).min())])
         # Mating with the nearest of a few keeps crossover from landing between the niches.
         possible_mates = np.array([members[i] for i in rng.integers(len(members), size=5).tolist()])
@@ -59,7 +61,7 @@ class NichingGA(Solver):
 
 
 def _niches(ranked: Sequence[Point], space: Integers, radius: float) -> list[list[Point]]:
-    """The best point claims all within `radius` of it, then the best of the rest, and so on."""
+    """Group the points: the best and all within `radius` of it, then likewise among the rest."""
     vectors, unassigned, niches = np.array(ranked), np.ones(len(ranked), dtype=bool), []
     while unassigned.any():
         in_niche = unassigned & (_distances(vectors, vectors[unassigned.argmax()], space) <= radius)

@@ -28,11 +28,16 @@ class RegionRule:
         self.active.append(point)
 
     def narrow(self, feasible: Region, prune: bool) -> Region:
+        """The part of `feasible`, whose centre is the incumbent, in which to sample next."""
         raise NotImplementedError
 
 
 class PromisingArea(RegionRule):
-    """COMPASS's region: the points at least as close to the incumbent as to any visited point."""
+    """COMPASS's region: the points at least as close to the incumbent as to any visited point.
+
+    That is the incumbent's Voronoi cell. Each visited point y adds one half-space, bounded by the
+    perpendicular bisector of y and the incumbent x*: (y − x*) · (x − x*) <= ‖y − x*‖² / 2.
+    """
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,11 +46,7 @@ class PromisingArea(RegionRule):
 
     def narrow(self, feasible: Region, prune: bool) -> Region:
         # A half-space that was redundant may matter again around a new incumbent, or in a new box.
-        centre_and_box = [
-            feasible.centre.tolist(),
-            feasible.lower.tolist(),
-            feasible.upper.tolist(),
-        ]
+        centre_and_box = [it.tolist() for it in (feasible.centre, feasible.lower, feasible.upper)]
         defining = self.active if centre_and_box == self._pruned_within else self.visited
         defining = [point for point in defining if list(point) != centre_and_box[0]]
         offsets = np.reshape(defining, (-1, len(feasible.centre))) - feasible.centre.astype(float)
@@ -101,13 +102,14 @@ def _normalised(rows: np.ndarray) -> np.ndarray:
 
 
 class Hyperbox(RegionRule):
-    """AHA's region: along each axis, out to the nearest visited coordinate on either side."""
+    """AHA's region: along each axis, out to and including the nearest visited coordinates."""
 
     def __init__(self) -> None:
         super().__init__()
         self._seen: list[list[int]] = []
 
     def visit(self, point: Point) -> None:
+        self.visited.append(point)
         self._seen = self._seen or [[] for _ in point]
         for seen, value in zip(self._seen, point, strict=True):
             place = bisect.bisect_left(seen, value)
@@ -128,7 +130,7 @@ class Hyperbox(RegionRule):
 
 
 class CustomRegion(RegionRule):
-    """A function from the incumbent and the visited points to constraints A @ x <= b."""
+    """A region from a user's function of the incumbent and the visited points."""
 
     def __init__(self, half_spaces: HalfSpaces) -> None:
         super().__init__()

@@ -16,32 +16,31 @@ _MIN_MARGIN = 10
 class VisitedSet:
     """The visited points, the rule that makes a region of them, and a finite box to sample in.
 
-    On an endless side, that box reaches beyond the farthest visited point by ten, or by the
+    Where a bound is infinite, that box reaches beyond the farthest visited point by ten, or by the
     distance that the incumbent has travelled if that is more.
     """
 
     def __init__(self, space: Integers, start: Point, region: str | HalfSpaces) -> None:
         self.space, self._start = space, start
         self._rule = CustomRegion(region) if callable(region) else REGIONS[region]()
-        self._visited: list[Point] = []
         self._seen: set[Point] = set()
         self._lowest = self._highest = np.array(start)
         self.neighbours = lru_cache(maxsize=4)(self._neighbours)
 
-    def visit(self, points: Iterable[Point]) -> None:
+    def add(self, points: Iterable[Point]) -> None:
         for point in points:
             if point not in self._seen:
                 self._seen.add(point)
-                self._visited.append(point)
                 self._rule.visit(point)
                 if not self.space.bounded:
                     self._lowest = np.minimum(self._lowest, point)
                     self._highest = np.maximum(self._highest, point)
 
-    def has_visited(self, point: Point) -> bool:
+    def __contains__(self, point: Point) -> bool:
         return point in self._seen
 
-    def region(self, incumbent: Point, prune: bool) -> Region:
+    def region_around(self, incumbent: Point, prune: bool) -> Region:
+        """The most promising area. With `prune`, redundant half-spaces are dropped first."""
         space = self.space
         if space.bounded:
             return self._rule.narrow(space.region(incumbent), prune)
@@ -52,10 +51,14 @@ class VisitedSet:
         return self._rule.narrow(space.region(incumbent, *box), prune)
 
     def known(self, incumbent: Point) -> Known:
+        """What an estimation rule may choose from."""
+
         def visited_neighbours() -> list[Point]:
             return [point for point in self.neighbours(incumbent) if point in self._seen]
 
-        return Known(self._start, incumbent, self._visited, self._rule.active, visited_neighbours)
+        return Known(
+            self._start, incumbent, self._rule.visited, self._rule.active, visited_neighbours
+        )
 
     def _neighbours(self, point: Point) -> list[Point]:
         return self.space.steps_from(point, self.space.neighbour_moves)

@@ -1,13 +1,13 @@
 """What the ranking and selection procedures share."""
 
 import math
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any
 
 from simlib.core import checks
 from simlib.core.problem import Problem
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
+from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
+from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.spaces import Point
 
 MAX_ALTERNATIVES = 10_000
@@ -53,33 +53,21 @@ class IndifferenceZone(Selection):
         )
 
 
-def recommend_best(search: Search, points: Sequence[Point]) -> None:
-    best = min(points, key=lambda point: search.tallies[point].mean)
-    search.recommend(best, search.tallies[best])
-
-
-def simulate_and_pool(
-    search: Search, points: Sequence[Point], times: int | Sequence[int]
-) -> Generator[Simulate, Any, list[list[float]]]:
-    observations: list[list[float]] = yield Simulate(points, times)
-    for point, costs in zip(points, observations, strict=True):
-        search.tallies[point].extend(costs)
-    return observations
-
-
 def top_up(search: Search, targets: Mapping[Point, float]) -> Requests:
-    """Bring each point up to its target number of observations, recommending the best of them.
+    """Bring each point up to its target number of observations, recommending the best mean.
 
     All advance in proportion, and by at most half of what they have, so that a run that is cut
     short has shared its observations fairly and has taken most of them into account.
     """
-    points = list(targets)
+    points, tallies = list(targets), search.tallies
     recommend_best(search, points)
-    while any(owed := [max(0, math.ceil(targets[p]) - search.tallies[p].count) for p in points]):
-        room = min(search.remaining, sum(search.tallies[p].count for p in points) / 2)
-        share = min(1, LARGEST_BATCH / max(owed), room / sum(owed))
-        counts = owed if share == 1 else [int(share * count) for count in owed]
+    while any(missing := [max(0, math.ceil(targets[p]) - tallies[p].count) for p in points]):
+        if search.remaining < 1:
+            return search.stop_for_budget()
+        batch = min(search.remaining, sum(tallies[point].count for point in points) / 2)
+        share = min(1, LARGEST_BATCH / max(missing), batch / sum(missing))
+        counts = missing if share == 1 else [int(share * count) for count in missing]
         if not any(counts):
-            counts[owed.index(max(owed))] = 1
+            counts[missing.index(max(missing))] = 1
         yield from simulate_and_pool(search, points, counts)
         recommend_best(search, points)

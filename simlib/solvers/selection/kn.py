@@ -1,115 +1,88 @@
 """The fully sequential procedure of Kim and Nelson (2001)."""
 
 import itertools
-import math
-from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.solver import Requests, Search, Simulate
+from simlib.core.solver import Requests, Search
+from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
-
-_BLOCK = 16
+from simlib.solvers.selection.kn_speedups import Margins, blocks
 
 
 @dataclass(frozen=True, kw_only=True)
 class KN(IndifferenceZone):
     """Simulate every survivor once a stage, and drop those that fall too far behind another.
 
-    With r observations each, i survives l if its total cost exceeds l's by no more than
-    max(0, h²S²/(2δ) − rδ/2), where S² is the first-stage variance of their differences. The
-    allowance closes like a triangle, so the procedure stops by itself. Common random numbers
-    keep the guarantee, and usually shorten the run. Kim and Nelson (2001).
+    With r observations each, system i survives if mean_i − mean_l <= W_il(r) for every other
+    survivor l, where W_il(r) = max(0, (δ / 2r) (h² S²_il / δ² − r)) and S²_il is the first-stage
+    variance of their differences. The paper maximizes; here, as in every solver, means are costs.
+    W shrinks to zero, so the procedure stops by itself. Common random numbers keep the guarantee,
+    and usually shorten the run.
 
     Args:
-        delta: The smallest difference in means that is worth detecting.
+        delta: The smallest difference in means that is worth detecting (the indifference zone δ).
         alpha: The accepted probability of missing a best alternative that leads by `delta`.
         n0: Observations of each alternative from which the variances are estimated.
     """
 
     def search(self, search: Search) -> Requests:
-        survivors = list(search.alternatives())
-        tallies = [search.tallies[point] for point in survivors]
-        observations = yield Simulate(survivors, self.n0)
-        for tally, costs in zip(tallies, observations, strict=True):
-            tally.extend(costs)
-        h2 = h_squared(len(survivors), self.alpha, self.n0)
-        triangles = _Triangles(np.array(observations), h2, self.delta)
+        # Setup: k systems, of which all survive so far.
+        delta, n0, survivors = self.delta, self.n0, list(search.alternatives())
+        h2 = h_squared(len(survivors), self.alpha, n0)
+
+        # Initialization: n0 observations of each system, from which every S²_il is computed.
+        first_stage = yield from simulate_and_pool(search, survivors, n0)
+        X = _centred(np.array(first_stage))
+        r, margins = n0, Margins(len(survivors), delta)
 
         while True:
-            means = np.array([tally.mean for tally in tallies])
-            stay = triangles.screen(means, tallies[0].count)
-            if not stay.all():
-                survivors = list(itertools.compress(survivors, stay))
-                tallies = list(itertools.compress(tallies, stay))
-            leader = int(means[stay].argmin())
-            search.recommend(survivors[leader], tallies[leader])
-            if len(survivors) == 1 or (np.ptp(means[stay]) == 0 and triangles.all_closed()):
+            # Screening: i survives if mean_i − mean_l <= W_il(r) for every survivor l.
+            # In the arrays, rows are the systems i and columns the systems l.
+            mean = np.array([search.tallies[point].mean for point in survivors])
+            survives = np.ones(len(survivors), dtype=bool)
+            for i in margins.systems_at_risk(mean, r):  # the others are certain to survive
+                S2 = variance_of_differences(X[i], X)
+                W = np.maximum(0, delta / (2 * r) * (h2 / (delta * delta) * S2 - r))
+                behind = mean[i, None] - mean
+                survives[i] = (behind <= W).all(axis=1)
+                margins.update(i, W - behind)
+            survivors = list(itertools.compress(survivors, survives))
+            mean, X = mean[survives], X[survives]
+            margins.keep(survives)
+            recommend_best(search, survivors)
+
+            # Stopping rule: one system is left, or those left tie and every W_il(r) is zero.
+            if len(survivors) == 1 or (np.ptp(mean) == 0 and r >= _last_stage(X, h2, delta)):
                 return
 
-            # Nobody can be dropped until the smallest margin is used up, and a stage uses at most
-            # δ/2 plus the range of its observations. So most stages need no screening.
-            margin, stage = float(triangles.margins.min()), Simulate(survivors, 1)
-            while True:
-                observations = yield stage
-                leader = 0
-                for index, tally in enumerate(tallies):
-                    tally.extend(observations[index])
-                    if tally.mean < tallies[leader].mean:
-                        leader = index
-                margin -= self.delta / 2 + max(observations)[0] - min(observations)[0]
-                if margin <= 0:
-                    break
-                search.recommend(survivors[leader], tallies[leader])
+            # Otherwise, take one more observation of each survivor, until one may be eliminated.
+            r += yield from margins.simulate_stages(search, survivors)
 
 
 def h_squared(k: int, alpha: float, n0: int) -> float:
-    """The constant that shares the risk alpha among the best system's k − 1 rivals."""
+    """h² = (n0 − 1) [(2α / (k − 1))^(−2 / (n0 − 1)) − 1], which shares α among k − 1 rivals."""
     return float((n0 - 1) * ((2 * alpha / (k - 1)) ** (-2 / (n0 - 1)) - 1)) if k > 1 else 0.0
 
 
-class _Triangles:
-    """The survivors' pairwise tests, without storing a number for every pair.
+def variance_of_differences(X_i: np.ndarray, X_l: np.ndarray) -> np.ndarray:
+    """S²_il, the sample variance of the n0 paired differences X_ij − X_lj, for every i and l.
 
-    Attributes:
-        margins: For each survivor, a lower bound on how far it is from being dropped.
+    Each row holds a system's first stage, centred on zero. Then (n0 − 1) S²_il is
+    Σ_j (X_ij − X_lj)² = Σ_j X_ij² + Σ_j X_lj² − 2 Σ_j X_ij X_lj, which is quick for many pairs.
     """
+    squares = np.vecdot(X_i, X_i)[:, None] + np.vecdot(X_l, X_l) - 2 * X_i @ X_l.T
+    return np.asarray(squares / (X_l.shape[1] - 1))
 
-    def __init__(self, first_stage: np.ndarray, h2: float, delta: float) -> None:
-        # Scaled so that the squared distance between two rows is their triangle's half-height.
-        scale = math.sqrt(h2 / (2 * delta) / (first_stage.shape[1] - 1))
-        self._rows = scale * (first_stage - first_stage.mean(axis=1, keepdims=True))
-        self._rows -= self._rows[0]  # takes out common random numbers before they can round
-        self._delta, self._r = delta, 0
-        self.margins, self._totals = np.zeros((2, len(first_stage)))
 
-    def screen(self, means: np.ndarray, r: int) -> np.ndarray:
-        """Which survivors stay, now that each has r observations. The others are forgotten."""
-        totals = r * (means - means.min())
-        gains = totals - self._totals
-        self.margins -= (r - self._r) * self._delta / 2 + gains - gains.min()
-        self._totals, self._r = totals, r
-        stay = np.ones(len(means), dtype=bool)
-        doubtful = np.flatnonzero((self.margins <= 0) | (len(means) <= _BLOCK))
-        for block, allowance in self._allowances(doubtful):
-            behind = totals[block, None] - totals
-            room = allowance - behind
-            stay[block] = ((room >= 0) | (behind <= 0)).all(axis=1)
-            room[np.arange(len(block)), block] = np.inf
-            self.margins[block] = room.min(axis=1)
-        if not stay.all():
-            self._rows, self._totals = self._rows[stay], totals[stay]
-            self.margins = self.margins[stay]
-        return stay
+def _centred(first_stage: np.ndarray) -> np.ndarray:
+    """Take out each row's mean, and noise that all rows share. That changes no S²_il."""
+    residuals = first_stage - first_stage.mean(axis=1, keepdims=True)
+    return np.asarray(residuals - residuals[0])
 
-    def all_closed(self) -> bool:
-        everyone = np.arange(len(self._rows))
-        return all(allowance.max() <= 0 for _, allowance in self._allowances(everyone))
 
-    def _allowances(self, which: np.ndarray) -> Iterator[tuple[np.ndarray, np.ndarray]]:
-        """h²S²/(2δ) − rδ/2 between each of `which` and every survivor, a block at a time."""
-        lengths = (self._rows**2).sum(axis=1) - self._r * self._delta / 4
-        for start in range(0, len(which), _BLOCK):
-            block = which[start : start + _BLOCK]
-            yield block, -2 * self._rows[block] @ self._rows.T + lengths + lengths[block, None]
+def _last_stage(X: np.ndarray, h2: float, delta: float) -> float:
+    """The largest h²S²_il/δ²: from that r on, every W_il(r) is zero."""
+    largest = max(variance_of_differences(rows, X).max() for rows in blocks(X, len(X)))
+    return float(h2 / (delta * delta) * largest)

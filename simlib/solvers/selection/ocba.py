@@ -1,5 +1,6 @@
 """Optimal computing budget allocation, of Chen, Lin, Yücesan and Chick (2000)."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,9 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import Requests, Search
-from simlib.solvers.selection.base import Selection, recommend_best, simulate_and_pool
+from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
+from simlib.solvers.selection.base import Selection
+from simlib.spaces import Point
 
 # A rival that ties with the best counts as this many standard deviations behind it.
 SMALLEST_DISTANCE = 1e-9
@@ -39,34 +42,52 @@ class OCBA(Selection):
         )
 
     def search(self, search: Search) -> Requests:
+        # Initialization: n0 observations of each alternative.
         points = search.alternatives()
         yield from simulate_and_pool(search, points, self.n0)
-        while True:
-            recommend_best(search, points)
-            # A point that has failed has a huge variance, and would draw the whole budget.
-            points = [
-                point for point in points if search.tallies[point].mean < FAILURE_THRESHOLD
-            ] or points
-            tallies = [search.tallies[point] for point in points]
-            counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
+        recommend_best(search, points)
+
+        while search.remaining >= 1:
+            # Estimate each mean and standard deviation from all the observations so far.
+            points = _without_failures(search, points)
+            counts, means, variances = sample_statistics(search, points)
             variances[variances == 0] = variances.mean()
-            batch = int(max(1, min(self.increment, search.remaining)))
-            shortfall = (counts.sum() + batch) * ocba_shares(means, np.sqrt(variances)) - counts
-            extra = [0] * len(points)
-            for _ in range(batch):
-                neediest = int(shortfall.argmax())
-                extra[neediest] += 1
-                shortfall[neediest] -= 1
+
+            # Raise the total by Δ, and work out each alternative's target N_i within it.
+            increment = int(min(self.increment, search.remaining))
+            targets = (counts.sum() + increment) * ocba_shares(means, np.sqrt(variances))
+
+            # Give the Δ new observations to those that are furthest below their targets.
+            extra = _most_starving_first(targets - counts, increment)
             yield from simulate_and_pool(search, points, extra)
+            recommend_best(search, points)
+        search.stop_for_budget()
 
 
 def ocba_shares(means: np.ndarray, sds: np.ndarray) -> np.ndarray:
-    """Each alternative's share of the observations, when the smallest mean is best."""
-    best = means.argmin()
+    """Each alternative's share N_i / ΣN of the observations, when the smallest mean is best.
+
+    With b the best and δ_i = mean_i − mean_b, the paper's rule is N_i ∝ (σ_i / δ_i)² for i ≠ b,
+    and N_b = σ_b √(Σ N_i² / σ_i²), where the sum is over i ≠ b.
+    """
+    b = means.argmin()
     unit = sds.max() or 1.0  # the shares have no units; this keeps the powers within range
-    sds, distances = sds / unit, np.clip((means - means[best]) / unit, SMALLEST_DISTANCE, 1e30)
-    sds_of_rivals = np.where(np.arange(len(means)) == best, 0, sds)
-    weights = (sds_of_rivals / distances) ** 2
-    weights[best] = sds[best] * np.sqrt((weights / distances**2).sum())
-    total = weights.sum()
-    return np.asarray(weights / total) if total else np.full(len(means), 1 / len(means))
+    sigma, delta = sds / unit, np.clip((means - means[b]) / unit, SMALLEST_DISTANCE, 1e30)
+    N = np.where(np.arange(len(means)) != b, (sigma / delta) ** 2, 0)
+    N[b] = sigma[b] * np.sqrt((N / delta**2).sum())  # N_i / δ_i² is N_i² / σ_i², even at σ_i = 0
+    return np.asarray(N / N.sum()) if N.any() else np.full(len(means), 1 / len(means))
+
+
+def _most_starving_first(shortfalls: np.ndarray, total: int) -> list[int]:
+    """Hand out `total` observations one by one, each to the largest shortfall that is left."""
+    extra = [0] * len(shortfalls)
+    for _ in range(total):
+        most_starving = int(shortfalls.argmax())
+        extra[most_starving] += 1
+        shortfalls[most_starving] -= 1
+    return extra
+
+
+def _without_failures(search: Search, points: Sequence[Point]) -> Sequence[Point]:
+    """The points that have not failed, if any. One that has would draw the whole budget."""
+    return [point for point in points if search.tallies[point].mean < FAILURE_THRESHOLD] or points

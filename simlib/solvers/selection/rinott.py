@@ -1,5 +1,6 @@
 """The two-stage procedure of Rinott (1978)."""
 
+import math
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import ClassVar
@@ -8,7 +9,8 @@ import numpy as np
 from scipy import special
 
 from simlib.core.solver import Requests, Search
-from simlib.solvers.selection.base import IndifferenceZone, simulate_and_pool, top_up
+from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.selection.base import IndifferenceZone, top_up
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,11 +29,17 @@ class Rinott(IndifferenceZone):
     needs_independence: ClassVar[bool] = True
 
     def search(self, search: Search) -> Requests:
+        # Setup: Rinott's constant h for k systems.
         points = search.alternatives()
-        yield from simulate_and_pool(search, points, self.n0)
         h = rinott_constant(1 - self.alpha, self.n0, len(points))
-        needed = {point: (h / self.delta) ** 2 * search.tallies[point].variance for point in points}
-        yield from top_up(search, needed)
+
+        # First stage: n0 observations of each system, and their sample variance S²_i.
+        yield from simulate_and_pool(search, points, self.n0)
+        S2 = {i: search.tallies[i].variance for i in points}
+
+        # Second stage: N_i = max(n0, ⌈h²S²_i/δ²⌉) observations in all. The best mean is selected.
+        N = {i: max(self.n0, math.ceil((h / self.delta) ** 2 * S2[i])) for i in points}
+        yield from top_up(search, N)
 
 
 @lru_cache(maxsize=256)

@@ -1,6 +1,6 @@
 """The clean-up of Boesel, Nelson and Kim (2003)."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
@@ -10,14 +10,9 @@ from scipy import special
 from simlib.core import checks
 from simlib.core.problem import Problem
 from simlib.core.solver import Requests, Search
-from simlib.solvers.selection.base import (
-    MAX_ALTERNATIVES,
-    IndifferenceZone,
-    simulate_and_pool,
-    top_up,
-)
+from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
+from simlib.solvers.selection.base import MAX_ALTERNATIVES, IndifferenceZone, top_up
 from simlib.solvers.selection.rinott import rinott_constant
-from simlib.spaces import Point
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,29 +55,22 @@ class ScreenAndSelect(IndifferenceZone):
             point = search.space.point(x, "each x in earlier")
             tallies[point].extend(search.sign * value for value in values)
         points = list(tallies or search.alternatives())
+
+        # First stage: at least n0 observations of each of the k systems.
         missing = [max(0, self.n0 - tallies[point].count) for point in points]
         yield from simulate_and_pool(search, points, missing)
         if len(points) == 1:
-            return search.recommend(points[0], tallies[points[0]])
+            return recommend_best(search, points)
+        n, mean, S2 = sample_statistics(search, points)
 
+        # Screening: keep i if mean_i <= mean_l + √(t_i²S_i²/n_i + t_l²S_l²/n_l) for every l.
         q = (1 - self.alpha / 2) ** (1 / (len(points) - 1))
-        survivors = _screen(search, points, q)
-        # Both q and the smallest count come from the whole field, not from the survivors.
-        h = rinott_constant(q, min(tallies[point].count for point in points), 2)
-        scale = (h / self.delta) ** 2 if len(survivors) > 1 else 0
-        yield from top_up(search, {point: scale * tallies[point].variance for point in survivors})
+        w = special.stdtrit(n - 1, q) * np.sqrt(S2 / n)  # t_i S_i / √n_i
+        survivors = [i for i in range(len(n)) if (mean[i] <= mean + np.hypot(w[i], w)).all()]
 
-
-def _screen(search: Search, points: Sequence[Point], q: float) -> list[Point]:
-    """The points whose mean is within √(t_i²S_i²/n_i + t_l²S_l²/n_l) of every other's."""
-    tallies = [search.tallies[point] for point in points]
-    counts, means, variances = np.array([(t.count, t.mean, t.variance) for t in tallies]).T
-    widths = special.stdtrit(counts - 1, q) * np.sqrt(variances / counts)
-    return [
-        point
-        for point, mean, width in zip(points, means, widths, strict=True)
-        if (mean <= means + np.hypot(width, widths)).all()
-    ]
+        # Selection: Rinott's second stage. Its h comes from all k systems, not from the survivors.
+        h = rinott_constant(q, int(n.min()), 2) if len(survivors) > 1 else 0
+        yield from top_up(search, {points[i]: (h / self.delta) ** 2 * S2[i] for i in survivors})
 
 
 def _checked_pairs(earlier: Any, most: int) -> tuple[tuple[Any, tuple[float, ...]], ...]:

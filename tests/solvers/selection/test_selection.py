@@ -10,6 +10,7 @@ from support import Z, proportion_error, recorded, runs_of, standard_error
 
 from simlib import KN, OCBA, Choices, Problem, RandomSearch, Reals, Rinott, ScreenAndSelect, solve
 from simlib.problems import normal_systems, slippage, ten_systems
+from simlib.solvers.selection import kn_speedups
 from simlib.solvers.selection.ocba import ocba_shares
 from simlib.solvers.selection.rinott import rinott_constant
 
@@ -88,7 +89,9 @@ def test_kn_drops_each_system_at_the_stage_that_the_textbook_does(sds, n0, commo
     assert textbook_kn(streams, 0.6, 0.1, n0) == (result.x, list(map(len, streams)))
 
 
-def test_kn_still_matches_the_textbook_with_many_systems():
+@pytest.mark.parametrize("pairs_per_block", [200, 80_000])
+def test_kn_still_matches_the_textbook_with_many_systems(pairs_per_block, monkeypatch):
+    monkeypatch.setattr(kn_speedups, "_PAIRS_PER_BLOCK", pairs_per_block)
     problem, recorder = recorded(normal_systems(np.linspace(0, 4, 70), maximize=True))
     result = solve(problem, KN(delta=0.5, n0=10), seed=1)
     streams = [recorder.at(x) for x in problem.space.values]

@@ -7,6 +7,8 @@ import numpy as np
 
 from simlib.port.model import Plan, as_vector
 
+_MAX_PENALTY = 1e12
+
 
 class Chromosome(NamedTuple):
     """A permutation of the vessels, its plan, and that plan's cost and excess over the limit."""
@@ -17,13 +19,6 @@ class Chromosome(NamedTuple):
     excess: float
 
 
-class Generation(NamedTuple):
-    """The survivors, best first under the `penalty` λ."""
-
-    population: list[Chromosome]
-    penalty: float
-
-
 def order_crossover(kept: np.ndarray, other: np.ndarray, first: int, last: int) -> np.ndarray:
     """`kept` from `first` to `last`, with the other genes around them in their order in `other`."""
     is_kept = np.zeros(len(kept), dtype=bool)
@@ -32,7 +27,7 @@ def order_crossover(kept: np.ndarray, other: np.ndarray, first: int, last: int) 
     return np.concatenate([rest[:first], kept[first : last + 1], rest[first:]])
 
 
-def generations(
+def evolve(
     evaluate: Callable[[np.ndarray], Chromosome],
     vessels: int,
     size: int,
@@ -40,27 +35,27 @@ def generations(
     penalty: float,
     growth: float,
     rng: np.random.Generator,
-) -> Iterator[Generation]:
-    """Each generation judges `size` new permutations."""
+) -> Iterator[tuple[list[Chromosome], float]]:
+    """Yield each generation's population, best first, and the penalty λ that ranked it."""
     population = [evaluate(rng.permutation(vessels)) for _ in range(size)]
     while True:
-        population = _survivors(population, penalty)[:size]
-        yield Generation(population, penalty)
-        if population[0].excess > 0:
-            penalty = min(1e12, penalty * (1 + growth))
+        population = _ranked(population, penalty)[:size]  # selection
+        yield population, penalty
+        if population[0].excess > 0:  # λ grows while the best plan breaks the queue limit
+            penalty = min(_MAX_PENALTY, penalty * (1 + growth))
         children: list[np.ndarray] = []
-        while len(children) < size:
+        while len(children) < size:  # crossover of two random parents, between two random cuts
             one, other = (population[place].genes for place in rng.choice(size, 2, replace=False))
             cuts = sorted(rng.integers(vessels, size=2))
             children += [order_crossover(one, other, *cuts), order_crossover(other, one, *cuts)]
         for genes in children:
-            if rng.random() < mutation:
+            if rng.random() < mutation:  # mutation: swap two genes
                 places = rng.integers(vessels, size=2)
                 genes[places] = genes[places[::-1]]
         population = population + [evaluate(genes) for genes in children[:size]]
 
 
-def _survivors(population: list[Chromosome], penalty: float) -> list[Chromosome]:
+def _ranked(population: list[Chromosome], penalty: float) -> list[Chromosome]:
     """Best first, but repeats of a plan last: else one plan soon fills the whole population."""
     firsts: dict[tuple[int, ...], Chromosome] = {}
     repeats = []

@@ -10,14 +10,16 @@ import numpy as np
 
 from simlib.core import checks
 from simlib.core.space import MAX_VARIABLES
+from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.run import Run
-from simlib.port.methods.three_stage import genetic
+from simlib.port.methods.three_stage.genetic import Chromosome, evolve
 from simlib.port.methods.three_stage.relaxation import BATCH, Placing, Relaxation
 from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.solvers.lattice.lcrs import AHA
 from simlib.solvers.lattice.samplers import SAMPLERS
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
+from simlib.spaces import Point, Region
 
 DEFAULT_BUDGET = 5_000_000
 _GLOBAL_SHARE, _LOCAL_SHARE = 0.4, 0.5
@@ -103,14 +105,37 @@ class ThreeStage:
 
     def run(self, port: Port, budget: int = DEFAULT_BUDGET, seed: int | None = None) -> Stages:
         """Run all three stages on `budget` replications, and return what each did."""
-        return self._run(port, budget, seed, lambda share: None)
+        return self.run_reporting(port, budget, seed, lambda share: None)
 
-    def _run(
+    def run_reporting(
         self, port: Port, budget: int, seed: int | None, report: Callable[[float], Any]
     ) -> Stages:
-        from scipy.cluster import hierarchy
-        from scipy.spatial import distance
+        """`run`, calling `report` with the share of the budget spent. :meta private:"""
+        budget, seed = self._checked_budget(port, budget), checks.seed_or_entropy(seed)
+        rng = np.random.default_rng(streams.seed_sequence(seed, streams.DECISIONS))
+        # The relaxed problem P'(λ): minimize cost + λ · max(0, worst expected queue − limit).
+        relaxed = Relaxation(port, rng, lambda batches: report(batches * BATCH / budget))
+        batches = budget // BATCH
 
+        # Global stage: a genetic algorithm over permutations of the vessels, which also sets λ.
+        generations, population = self._global_stage(relaxed, int(_GLOBAL_SHARE * batches), rng)
+        relaxed.penalty = generations[-1, 0]
+
+        # Local stage: group the last generation into clusters, and run AHA from each.
+        distances, labels = _cluster([relaxed.scaled(plan) for plan in population], self.clusters)
+        clusters = [list(itertools.compress(population, labels == k)) for k in np.unique(labels)]
+        share = int(_LOCAL_SHARE * batches) // len(clusters)
+        searches = [self._local_search(relaxed, cluster, share, rng) for cluster in clusters]
+        descents, finalists = map(list, zip(*searches, strict=True))
+
+        # Clean-up stage: ranking and selection among the plans at which those searches ended.
+        plan, clean_up = _clean_up(relaxed, finalists, batches - relaxed.batches, rng)
+        effort = relaxed.batches * BATCH
+        return Stages(
+            generations, population, distances, labels, descents, finalists, clean_up, plan, effort
+        )
+
+    def _checked_budget(self, port: Port, budget: int) -> int:
         least = BATCH * max(3 * self.population, 10 * _CLEAN_UP_FIRST_STAGE * self.clusters)
         budget = checks.whole_number("budget", budget, least)
         if len(checked_port(port).names) + len(port.deep_sea.cost) > MAX_VARIABLES:
@@ -118,80 +143,50 @@ class ThreeStage:
                 f"the three-stage method takes at most {MAX_VARIABLES:,} variables: two for each "
                 "deep-sea vessel and one for each feeder"
             )
-        seed = checks.seed_or_entropy(seed)
-        rng = np.random.default_rng(streams.seed_sequence(seed, streams.DECISIONS))
-        relaxed = Relaxation(port, rng, lambda batches: report(batches * BATCH / budget))
-        batches = budget // BATCH
+        return budget
 
-        history, population = self._evolve(relaxed, int(_GLOBAL_SHARE * batches), rng)
-        relaxed.penalty = history[-1, 0]
-
-        apart = distance.pdist([relaxed.scaled(plan) for plan in population])
-        labels = np.zeros(1, dtype=int)
-        if len(population) > 1:
-            tree = hierarchy.linkage(apart, "average")
-            labels = hierarchy.cut_tree(tree, min(self.clusters, len(population))).ravel()
-        clusters = [list(itertools.compress(population, labels == k)) for k in np.unique(labels)]
-        share = int(_LOCAL_SHARE * batches) // len(clusters)
-        descents, finalists = zip(
-            *(self._descend(relaxed, population, share, rng) for population in clusters),
-            strict=True,
-        )
-
-        chosen, table = _clean_up(relaxed, finalists, batches - relaxed.batches, rng)
-        return Stages(
-            history,
-            population,
-            distance.squareform(apart),
-            labels,
-            list(descents),
-            list(finalists),
-            table,
-            chosen,
-            relaxed.batches * BATCH,
-        )
-
-    def _evolve(
+    def _global_stage(
         self, relaxed: Relaxation, batches: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, list[Plan]]:
-        common = relaxed.draw(rng)
+        """Evolve permutations. Returns a row for each generation, and the last one's plans."""
+        scenarios = relaxed.draw(rng)  # common random numbers for every plan
 
-        def evaluate(genes: np.ndarray) -> genetic.Chromosome:
+        def evaluate(genes: np.ndarray) -> Chromosome:
             plan = relaxed.decoded(genes, self.decoding == "nearest")
             if plan is None:  # last in any ranking, but a plan to end with if no order fits
-                return genetic.Chromosome(genes, relaxed.requested, math.inf, 0)
-            return genetic.Chromosome(
-                genes, plan, relaxed.port.cost(plan), relaxed.excess(plan, common)
-            )
+                return Chromosome(genes, relaxed.requested, math.inf, 0)
+            return Chromosome(genes, plan, relaxed.port.cost(plan), relaxed.excess(plan, scenarios))
 
         vessels, history = len(relaxed.port.names), []
-        evolving = genetic.generations(
+        generations = evolve(
             evaluate, vessels, self.population, self.mutation, self.penalty, self.growth, rng
         )
-        for population, penalty in itertools.islice(evolving, batches // self.population):
+        for population, penalty in itertools.islice(generations, batches // self.population):
             history.append((penalty, population[0].cost, population[0].excess))
-        fitting = [member for member in population if member.cost < math.inf] or population
-        distinct = {as_vector(member.plan): member.plan for member in fitting}
+        decodable = [member for member in population if member.cost < math.inf] or population
+        distinct = {as_vector(member.plan): member.plan for member in decodable}
         return np.array(history), list(distinct.values())
 
-    def _descend(
-        self, relaxed: Relaxation, population: list[Plan], batches: int, rng: np.random.Generator
+    def _local_search(
+        self, relaxed: Relaxation, cluster: list[Plan], batches: int, rng: np.random.Generator
     ) -> tuple[np.ndarray, Plan]:
-        vectors = np.array([as_vector(plan) for plan in population])
+        """Run AHA from a cluster's best plan. Returns a row for each iteration, and its plan."""
+        points = [as_vector(plan) for plan in cluster]
+        lowest, highest = np.min(points, axis=0), np.max(points, axis=0)
 
-        def sample(region: Any, count: int, rng: np.random.Generator) -> list[tuple[int, ...]]:
+        def sample(region: Region, count: int, rng: np.random.Generator) -> list[Point]:
             if self.confined:  # a repair may have carried the incumbent out of the cluster's box
-                lower = np.clip(vectors.min(axis=0), region.lower, region.centre)
-                upper = np.clip(vectors.max(axis=0), region.centre, region.upper)
+                lower = np.clip(lowest, region.lower, region.centre)
+                upper = np.clip(highest, region.centre, region.upper)
                 region = replace(region, lower=lower, upper=upper)
             drawn = SAMPLERS[self.sampler](region, count, rng)
             return [relaxed.repaired(x, self.repair, region.centre) for x in drawn]
 
-        solver = AHA(sampler=sample, estimation=self.estimation, replications=_batches_needed)
-        start, seed = as_vector(population[0]), int(rng.integers(2**63))
-        run = Run(relaxed.problem, solver, batches, seed, x0=start, common=True)
-        for plan in population:  # as visited points, they are the walls of the first hyperbox
-            run.search.tallies[as_vector(plan)].extend(())
+        aha = AHA(sampler=sample, estimation=self.estimation, replications=_batches_at)
+        seed = int(rng.integers(2**63))
+        run = Run(relaxed.problem, aha, batches, seed, x0=points[0], common=True)
+        # With a tally, even an empty one, a point counts as visited and bounds the first hyperbox.
+        run.search.tallies.update({point: Tally() for point in points})
         rows = []
         for step in run.steps():
             region = step.details.get("region")
@@ -200,12 +195,25 @@ class ThreeStage:
         return np.array(rows), relaxed.plan(run.answer()[0])
 
 
-def _batches_needed(k: int) -> int:
+def _cluster(vectors: list[np.ndarray], count: int) -> tuple[np.ndarray, np.ndarray]:
+    """The matrix of distances, and each vector's cluster by average linkage."""
+    from scipy.cluster import hierarchy
+    from scipy.spatial import distance
+
+    distances, labels = distance.pdist(vectors), np.zeros(1, dtype=int)
+    if len(vectors) > 1:
+        tree = hierarchy.linkage(distances, "average")
+        labels = hierarchy.cut_tree(tree, min(count, len(vectors))).ravel()
+    return distance.squareform(distances), labels
+
+
+def _batches_at(k: int) -> int:
+    """AHA's N_k, in batches of replications: ⌈ln k⌉, and at least 1."""
     return max(1, math.ceil(math.log(k)))
 
 
 def _clean_up(
-    relaxed: Relaxation, finalists: tuple[Plan, ...], batches: int, rng: np.random.Generator
+    relaxed: Relaxation, finalists: list[Plan], batches: int, rng: np.random.Generator
 ) -> tuple[Plan, np.ndarray]:
     """Select to within 0.1% of the cheapest cost, on fresh and independent replications."""
     points = [as_vector(plan) for plan in finalists]
