@@ -10,8 +10,8 @@ from collections.abc import Callable, Iterator
 import numpy as np
 
 from simlib import Integers, Problem
+from simlib.core import Point
 from simlib.solvers.auto.domain import Domain
-from simlib.spaces import Point
 
 
 class Objective:

@@ -4,11 +4,8 @@ import importlib
 from types import ModuleType
 
 from simlib import port, problems
+from simlib.core import Problem, Recorded, Result, Search, Simulate, SimulationError, Solver, Step
 from simlib.core import region as _region  # noqa: F401 (a released path)
-from simlib.core.errors import SimulationError
-from simlib.core.problem import Problem, Recorded
-from simlib.core.result import Result, Step
-from simlib.core.solver import Search, Simulate, Solver
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps

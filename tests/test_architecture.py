@@ -12,7 +12,7 @@ from tools import public
 PACKAGE = ROOT / "simlib"
 # Lowest first. A part may import from itself and from the parts before it, as may a port's part.
 PARTS = "core spaces problems solvers engine port studies viz course cli"
-PORT_PARTS = "errors model io simulation instances assessment methods planning"
+PORT_PARTS = "model io simulation instances assessment methods planning"
 # These only keep a released path working.
 ALIASES = {"simlib.core.region", "simlib.solvers.estimation"}
 

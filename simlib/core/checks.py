@@ -10,7 +10,7 @@ from typing import Any, cast
 import numpy as np
 
 
-def whole_number(name: str, value: Any, least: int = 1) -> int:
+def whole_number(name: str, value: Any, least: int = 1, most: float = math.inf) -> int:
     """`value` as an int. Whole floats pass, because people write a budget as 1e6."""
     if isinstance(value, bool) or not isinstance(value, Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
@@ -18,6 +18,8 @@ def whole_number(name: str, value: Any, least: int = 1) -> int:
         raise ValueError(f"{name} must be a whole number, not {value!r}")
     if value < least:
         raise ValueError(f"{name} must be at least {least}, not {value!r}")
+    if int(cast(int, value)) > most:
+        raise ValueError(f"{name} must be at most {most:,}, not {value:,}")
     return int(cast(int, value))
 
 

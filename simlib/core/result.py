@@ -81,13 +81,10 @@ class Result:
     def __eq__(self, other: object) -> bool:
         if not isinstance(other, Result):
             return NotImplemented
-        compared = (it.name for it in fields(self) if it.compare)
-        both_unknown = math.isnan(self.mean) and math.isnan(other.mean)
-        return all(
-            same_value(getattr(self, name), getattr(other, name))
-            for name in compared
-            if not (name == "mean" and both_unknown)
-        )
+        names = {it.name for it in fields(self) if it.compare}
+        if math.isnan(self.mean) and math.isnan(other.mean):
+            names.remove("mean")
+        return all(same_value(getattr(self, name), getattr(other, name)) for name in names)
 
     @property
     def history(self) -> "pd.DataFrame":

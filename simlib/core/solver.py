@@ -5,7 +5,7 @@ import math
 import sys
 from abc import ABC, abstractmethod
 from collections import defaultdict
-from collections.abc import Generator, Mapping, Sequence
+from collections.abc import Callable, Generator, Mapping, Sequence
 from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
@@ -157,9 +157,7 @@ class Solver(ABC):
         """Raise ValueError unless this solver can handle `problem`."""
         objection = self.objection(problem)
         if objection is not None:
-            able = sorted(
-                {kind.__name__ for kind in _built_in(Solver) if kind.objection(problem) is None}
-            )
+            able = sorted(it.__name__ for it in _built_in_solvers() if not it.objection(problem))
             raise ValueError(
                 f"solver {type(self).__name__} {objection}. "
                 f"Solvers that can handle this problem: {', '.join(able)}"
@@ -169,10 +167,12 @@ class Solver(ABC):
         """What is promised if the search runs to its end."""
         return None
 
-    def _store(self, **checked: Any) -> None:
-        """Replace settings of the frozen dataclass by their checked, plain forms."""
-        for name, value in checked.items():
-            object.__setattr__(self, name, value)
+    def _check(
+        self, name: str, by: Callable[..., Any], *limits: Any, or_none: bool = False
+    ) -> None:
+        """Check a setting `by` one of `checks`, and keep the plain form that this returns."""
+        if not (or_none and getattr(self, name) is None):
+            object.__setattr__(self, name, by(name, getattr(self, name), *limits))
 
     def __str__(self) -> str:
         """The class with those of its arguments that differ from the defaults."""
@@ -195,8 +195,7 @@ def _argument_text(value: Any) -> str:
     return str(getattr(value, "__name__", None) or repr(value))
 
 
-def _built_in(base: type[Solver]) -> list[type[Solver]]:
-    """The package's public solvers."""
-    public = getattr(sys.modules.get("simlib"), "__all__", ())
-    kinds = {kind for child in base.__subclasses__() for kind in (child, *_built_in(child))}
-    return [kind for kind in kinds if kind.__name__ in public]
+def _built_in_solvers() -> list[type[Solver]]:
+    """The solvers that the package exports."""
+    classes = [it for it in vars(sys.modules["simlib"]).values() if isinstance(it, type)]
+    return [kind for kind in classes if Solver in kind.__mro__[1:]]

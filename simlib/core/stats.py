@@ -94,15 +94,13 @@ def skewed_interval(values: list[float]) -> Estimate:
     if (count := len(values)) < 3 or not deviations.any():
         return student
     deviations /= np.abs(deviations).max()
-    skewness = (
-        count / ((count - 1) * (count - 2)) * ((deviations / deviations.std(ddof=1)) ** 3).sum()
-    )
+    cubes = (deviations / deviations.std(ddof=1)) ** 3
+    skewness = count / ((count - 1) * (count - 2)) * cubes.sum()
     t, a = t_quantile(0.975, count - 1), abs(skewness) / (6 * math.sqrt(count))
     if a < 1e-6:
         return student
-    long_side = (
-        (student.high - student.value) * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
-    )
+    half_width = student.high - student.value
+    long_side = half_width * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
     if skewness > 0:
         return student._replace(high=max(student.high, student.value + long_side))
     return student._replace(low=min(student.low, student.value - long_side))

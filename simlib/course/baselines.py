@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Simulate, Solver
+from simlib.core import Problem, Requests, Search, Simulate, Solver
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.spaces import Integers
 

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core.stats import Estimate
+from simlib.core import Estimate
 
 HEADER = ("Claim", "The source", "Ours", "Verdict")
 

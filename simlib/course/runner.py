@@ -14,6 +14,7 @@ from typing import Any
 import nbformat
 import papermill
 from nbclient.exceptions import CellTimeoutError, DeadKernelError
+from papermill.translators import PythonTranslator
 
 from simlib.core.files import write_atomically
 from simlib.course.lessons import CourseError
@@ -37,23 +38,18 @@ def read(path: Path) -> Notebook:
 
 def check_parameters(lessons: list[Path], parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
     """The parameters that each lesson has. One that no lesson has is a mistake."""
-    from papermill.translators import PythonTranslator
-
-    names = [
-        {
-            parameter.name
-            for cell in read(lesson).cells
-            if "parameters" in cell.metadata.get("tags", ())
-            for parameter in PythonTranslator.inspect(cell)
-        }
-        for lesson in lessons
-    ]
+    names = [_parameter_names(lesson) for lesson in lessons]
     known = set().union(*names)
     for name in parameters:
         if name not in known:
             listed = ", ".join(sorted(known)) or "none"
             raise CourseError(f"there is no parameter {name!r}. The parameters are: {listed}")
     return [{name: value for name, value in parameters.items() if name in own} for own in names]
+
+
+def _parameter_names(lesson: Path) -> set[str]:
+    cells = [it for it in read(lesson).cells if "parameters" in it.metadata.get("tags", ())]
+    return {parameter.name for cell in cells for parameter in PythonTranslator.inspect(cell)}
 
 
 def run_lesson(

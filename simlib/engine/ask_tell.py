@@ -5,16 +5,12 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Any, Literal, NamedTuple, Self
 
-from simlib.core import checks
+from simlib.core import Problem, Result, Solver, Space, checks
 from simlib.core.errors import as_observation
-from simlib.core.problem import Problem
-from simlib.core.result import Result
-from simlib.core.solver import Solver
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions
 from simlib.engine.report import result_kept_on_failure, result_of
 from simlib.engine.setup import prepare
-from simlib.spaces import Space
 
 
 class Trial(NamedTuple):

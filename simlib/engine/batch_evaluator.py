@@ -7,22 +7,13 @@ from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
 from typing import NamedTuple
 
-from simlib.core.errors import FAILED_COST, SimulationError
-from simlib.core.problem import Problem
+from simlib.core import Point, Problem, SimulationError, Tally
+from simlib.core.errors import FAILED_COST
 from simlib.core.solver import counts_of
-from simlib.core.stats import Tally
-from simlib.engine import streams
+from simlib.engine import streams, workers
 from simlib.engine.checkpoint import Checkpoint
 from simlib.engine.evaluator import Evaluator
-from simlib.engine.workers import (
-    VECTOR_SIZE,
-    ChunkResult,
-    Replication,
-    Worker,
-    check_picklable,
-    run_chunk,
-)
-from simlib.spaces import Point
+from simlib.engine.workers import VECTOR_SIZE, ChunkResult, Replication, Worker, run_chunk
 
 # Below this much work, handing a request to other processes takes longer than doing it.
 _MIN_SECONDS_FOR_WORKERS = 0.015
@@ -68,7 +59,7 @@ class BatchEvaluator(Evaluator):
     ) -> None:
         super().__init__(problem, seed, purpose, common)
         if execution.workers > 1:
-            check_picklable(problem)
+            workers.check_picklable(problem)
         self.checkpoint, self.deadline = execution.checkpoint, math.inf
         self.replications: list[Replication] = []
         self.missing: dict[int, None] = {}
@@ -211,10 +202,10 @@ class BatchEvaluator(Evaluator):
 
     def _chunk_size(self, replications: int) -> int:
         """The replications in a chunk, so that each worker gets as many near-equal chunks."""
-        workers = self._execution.workers
-        seconds_each = replications * self._seconds / max(1, self._timed_calls) / workers
+        count = self._execution.workers
+        seconds_each = replications * self._seconds / max(1, self._timed_calls) / count
         rounds = math.ceil(seconds_each / _SECONDS_PER_CHUNK) if self._seconds else 16
-        return self._call_size * math.ceil(replications / (workers * rounds * self._call_size))
+        return self._call_size * math.ceil(replications / (count * rounds * self._call_size))
 
     def _check_simulator(self, checkpoint: Checkpoint) -> None:
         """Check that a simulator whose code has changed still repeats stored replications."""

@@ -13,7 +13,7 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any
 
-from simlib.spaces import Point
+from simlib.core import Point
 
 FORMAT, VERSION = "simlib checkpoint", 1
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()

@@ -4,18 +4,10 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
-from simlib.core.errors import (
-    FAILED_COST,
-    LARGEST_OBSERVATION,
-    FailureInWorker,
-    as_observation,
-    failure_at,
-)
-from simlib.core.problem import Problem, Recorded
+from simlib.core import Point, Problem, Recorded, Tally, errors
+from simlib.core.errors import FAILED_COST, LARGEST_OBSERVATION, as_observation, failure_at
 from simlib.core.solver import Rebuilt
-from simlib.core.stats import Tally
 from simlib.engine.streams import Streams
-from simlib.spaces import Point
 
 
 class Evaluator:
@@ -39,7 +31,7 @@ class Evaluator:
         self.paths: list[Any] | None = None
         self.failed: set[Point] = set()
         self.failures, self.fallbacks = 0, dict[Point, Tally]()
-        self.first_failure: FailureInWorker | None = None
+        self.first_failure: errors.FailureInWorker | None = None
         self._problem, self._purpose = problem, purpose
         self._used_streams: Counter[Point] | None = Counter() if common else None
         streams = Streams(seed, purpose)

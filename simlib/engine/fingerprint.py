@@ -8,7 +8,8 @@ from contextlib import suppress
 from functools import partial
 from typing import Any
 
-from simlib.spaces import Box, Choices, Integers, Space
+from simlib.core import Space
+from simlib.spaces import Box, Choices, Integers
 
 _PLAIN = (bool, int, float, str, type(None))
 
@@ -91,9 +92,8 @@ def _is_from_a_library(value: Any) -> bool:
     module = sys.modules.get(getattr(value, "__module__", None) or "builtins")
     if module is None or module.__name__ == "__main__":
         return False
-    return (getattr(module, "__file__", None) or sys.prefix).startswith(
-        (sys.prefix, sys.base_prefix)
-    )
+    path = getattr(module, "__file__", None) or sys.prefix
+    return path.startswith((sys.prefix, sys.base_prefix))
 
 
 def _content(value: Any) -> str:

@@ -5,9 +5,9 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Any
 
-from simlib.core.errors import SimulationError
-from simlib.core.result import Result, StopReason
-from simlib.core.stats import Estimate, Tally, proportion_interval, skewed_interval
+from simlib.core import Estimate, Result, SimulationError, Tally
+from simlib.core.result import StopReason
+from simlib.core.stats import proportion_interval, skewed_interval
 from simlib.engine.checkpoint import CheckpointError
 from simlib.engine.run import Run
 

@@ -7,25 +7,13 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks
+from simlib.core import Point, Problem, Search, Simulate, Solver, Step, Tally, checks
 from simlib.core.errors import FAILURE_THRESHOLD, SimulationError
-from simlib.core.problem import Problem
-from simlib.core.result import Step
-from simlib.core.solver import (
-    LARGEST_BATCH,
-    Replay,
-    Search,
-    Simulate,
-    Solver,
-    counts_of,
-    observations_in,
-)
-from simlib.core.stats import Tally
+from simlib.core.solver import LARGEST_BATCH, Replay, counts_of, observations_in
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions, new_evaluator
 from simlib.engine.evaluator import Evaluator
 from simlib.engine.threads import on_one_thread
-from simlib.spaces import Point
 
 _POINT_DETAILS = ("current", "candidate", "phase_best")
 
@@ -48,9 +36,7 @@ def check_first_step(
     problem: Problem, solver: Solver, budget: int | None, x0: Point | None = None
 ) -> None:
     """Raise what a run would raise before its first simulation."""
-    search = Search(
-        problem.space, problem.sign, np.random.default_rng(0), x0, remaining=budget or math.inf
-    )
+    search = Search(problem.space, problem.sign, np.random.default_rng(0), x0, budget or math.inf)
     request = next(solver.search(search), None)
     if isinstance(request, Simulate) and (size := observations_in(*request)) > search.remaining:
         search.stop_for_budget(size)

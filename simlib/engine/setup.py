@@ -9,9 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Solver
+from simlib.core import Problem, Solver, checks
 from simlib.engine import fingerprint, streams
 from simlib.engine.batch_evaluator import ExecutionOptions
 from simlib.engine.checkpoint import Checkpoint
@@ -99,16 +97,15 @@ def prepare(
             "on_failure": on_failure,
             "ask and tell": execution.external,
         }
-        file.match_run(
-            settings, "" if execution.external else fingerprint.of_simulator(problem.simulate)
-        )
+        simulator = "" if execution.external else fingerprint.of_simulator(problem.simulate)
+        file.match_run(settings, simulator)
 
     execution = execution._replace(
         tolerates_failures=on_failure == "infeasible", checkpoint=file, timed=seconds is not None
     )
-    search_budget = None if budget is None else budget - final_count
+    to_search = None if budget is None else budget - final_count
     run = Run(
-        problem, chosen, search_budget, seed, x0=x0, marks=marks, common=common, execution=execution
+        problem, chosen, to_search, seed, x0=x0, marks=marks, common=common, execution=execution
     )
     run.timing_calls, run.allows_for_skew = timed, solver is None
     return run, budget, final_count

@@ -8,11 +8,9 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
+from simlib.core import Problem, Result, Solver, Step, checks
 from simlib.core.progress import progress_bar
-from simlib.core.result import Result, Step, StopReason
-from simlib.core.solver import Solver
+from simlib.core.result import StopReason
 from simlib.engine.batch_evaluator import BatchEvaluator, ExecutionOptions, OutOfTime
 from simlib.engine.report import result_kept_on_failure, result_of
 from simlib.engine.run import Run, check_first_step, checked_budget
@@ -140,14 +138,8 @@ def steps(
     Nothing is simulated until a step is asked for.
     """
     budget = checked_budget(problem, solver, budget)
-    run = Run(
-        problem,
-        solver,
-        budget,
-        checks.seed_or_entropy(seed),
-        x0=x0,
-        common=checks.flag("common_random_numbers", common_random_numbers),
-    )
+    common = checks.flag("common_random_numbers", common_random_numbers)
+    run = Run(problem, solver, budget, checks.seed_or_entropy(seed), x0=x0, common=common)
     check_first_step(problem, solver, budget, run.search.x0)
 
     def lazily() -> Iterator[Step]:

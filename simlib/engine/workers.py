@@ -7,11 +7,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from simlib.core.errors import FailureInWorker, SimulationError, as_observation, failure_at
-from simlib.core.problem import Problem
+from simlib.core import Point, Problem, SimulationError
+from simlib.core.errors import FailureInWorker, as_observation, failure_at
 from simlib.engine.evaluator import Evaluator
 from simlib.engine.streams import Streams
-from simlib.spaces import Box, Point
+from simlib.spaces import Box
 
 # A vectorized simulator gets this many points a call. It is fixed, so that workers change nothing.
 VECTOR_SIZE = 256
@@ -43,11 +43,10 @@ class Worker:
         costs: list[float | None] = []
         paths: list[Any] = []
         failure, started = None, time.perf_counter()
-        outcomes = (
-            self._vectorized(replications)
-            if self._problem.vectorized
-            else self._one_at_a_time(replications, paths if keep_paths else None)
-        )
+        if self._problem.vectorized:
+            outcomes = self._vectorized(replications)
+        else:
+            outcomes = self._one_at_a_time(replications, paths if keep_paths else None)
         for outcome in outcomes:
             if isinstance(outcome, SimulationError):
                 failure = failure or FailureInWorker(outcome)
@@ -63,9 +62,7 @@ class Worker:
     ) -> Iterator[float | SimulationError]:
         evaluator = self._evaluator
         for point, stream in replications:
-            evaluator.calls = (
-                stream  # an evaluator's next replication uses the stream of this number
-            )
+            evaluator.calls = stream  # which is the number of the stream that it uses next
             evaluator.paths = None if paths is None else []
             try:
                 [[cost]] = evaluator.observe([point], 1)

@@ -8,9 +8,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from simlib.core import checks
+from simlib.core import Estimate, checks
 from simlib.core.files import write_atomically
-from simlib.core.stats import Estimate
 from simlib.engine import streams
 from simlib.port.io import plan_file
 from simlib.port.model import Plan, Port, checked_plan, checked_port
@@ -96,7 +95,7 @@ def evaluate(
         PortError: The plan breaks a rule other than the queue limit.
     """
     plan, seed = checked_plan(checked_port(port), plan), checks.seed_or_entropy(seed)
-    replications = checked_replications(replications)
+    replications = checks.whole_number("replications", replications, 2, MAX_REPLICATIONS)
     rng = np.random.default_rng(streams.seed_sequence(seed, streams.FRESH))
     sizes = (min(BLOCK, replications - done) for done in range(0, replications, BLOCK))
     tally = QueueTally(port, plan).add(draw_services(port.feeders, size, rng) for size in sizes)
@@ -104,12 +103,6 @@ def evaluate(
     return Assessment(
         port, plan, port.cost(plan), tally.worst(), tally.mean, error, replications, seed
     )
-
-
-def checked_replications(replications: int) -> int:
-    if checks.whole_number("replications", replications, least=2) > MAX_REPLICATIONS:
-        raise ValueError(f"replications may be at most {MAX_REPLICATIONS:,}")
-    return int(replications)
 
 
 def sample_services(port: Port, scenarios: int, seed: int | None = None) -> np.ndarray:

@@ -62,13 +62,11 @@ def generate(
     earliest, latest = (np.clip(requested + shift, 0, horizon - 1) for shift in (-_WINDOW, _WINDOW))
     mean = rng.integers(3, 8, feeder_count).astype(float)
     sd = np.round(mean * rng.uniform(0.2, 0.4, feeder_count), 1)
-    calls = Feeders(
-        requested, earliest, latest, mean, sd, rng.integers(1, 3, feeder_count).astype(float)
-    )
+    cost = rng.integers(1, 3, feeder_count).astype(float)
+    calls = Feeders(requested, earliest, latest, mean, sd, cost)
 
-    names = [f"D{i + 1:02}" for i in range(deep_count)] + [
-        f"F{f + 1:03}" for f in range(feeder_count)
-    ]
+    names = [f"D{i + 1:02}" for i in range(deep_count)]
+    names += [f"F{f + 1:03}" for f in range(feeder_count)]
     is_feeder = np.arange(deep_count + feeder_count) >= deep_count
     limit = checks.finite_number("queue_limit", queue_limit, least=0)
     return Port(tuple(names), is_feeder, vessels, calls, berths, horizon, limit)

@@ -1,17 +1,30 @@
 """A port with its calls, a plan for them, and the rules that need no simulation."""
 
 import datetime as dt
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 
 from simlib.core import checks
-from simlib.port.errors import PortError, listing
 
 MAX_BERTHS = 500
 MAX_PERIODS = 10_000  # the simulator keeps times in 16 bits
 MAX_VESSELS = 10_000
+_MAX_FAULTS_SHOWN = 10
+
+
+class PortError(ValueError):
+    """A calls table or a plan cannot be used. The message says where, and why."""
+
+
+def error_listing(heading: str, faults: Sequence[str]) -> PortError:
+    """One error for several faults, so that they can be mended in one go."""
+    lines = list(faults[:_MAX_FAULTS_SHOWN])
+    if len(faults) > _MAX_FAULTS_SHOWN:
+        lines.append(f"and {len(faults) - _MAX_FAULTS_SHOWN:,} more")
+    return PortError(f"{heading}:" + (" " if len(lines) == 1 else "\n  ") + "\n  ".join(lines))
 
 
 def too_many_vessels(source: str) -> PortError:
@@ -116,11 +129,8 @@ class Port:
         """This port with another limit, or with every feeder's sd multiplied by `uncertainty`."""
         limit = self.queue_limit if queue_limit is None else queue_limit
         sd = self.feeders.sd * checks.finite_number("uncertainty", uncertainty, least=0)
-        return replace(
-            self,
-            feeders=self.feeders._replace(sd=sd),
-            queue_limit=checks.finite_number("queue_limit", limit, least=0),
-        )
+        limit = checks.finite_number("queue_limit", limit, least=0)
+        return replace(self, feeders=self.feeders._replace(sd=sd), queue_limit=limit)
 
     def violations(self, plan: Plan) -> list[str]:
         """Each rule that `plan` breaks, the queue limit aside."""
@@ -190,5 +200,5 @@ def checked_plan(port: Port, plan: Plan, conflicts_allowed: bool = False) -> Pla
             raise ValueError(f"plan.{name} must hold {size} whole numbers")
     plan = Plan(*(np.array(values, dtype=np.int64) for values in plan))
     if broken := _misplaced(port, plan) if conflicts_allowed else port.violations(plan):
-        raise listing("the plan breaks the rules", broken)
+        raise error_listing("the plan breaks the rules", broken)
     return plan

@@ -11,7 +11,7 @@ import numpy as np
 from simlib.core import checks
 from simlib.core.progress import progress_bar
 from simlib.engine import streams
-from simlib.port.assessment import FRESH_REPLICATIONS, Assessment, checked_replications, evaluate
+from simlib.port.assessment import FRESH_REPLICATIONS, MAX_REPLICATIONS, Assessment, evaluate
 from simlib.port.methods import layouts
 from simlib.port.methods.three_stage.method import DEFAULT_BUDGET, ThreeStage
 from simlib.port.model import Plan, Port, checked_port
@@ -62,7 +62,7 @@ def solve(
     if budget is not None:
         budget = checks.whole_number("budget", budget, least=SMALLEST_BUDGET)
     seed, workers = checks.seed_or_entropy(seed), checks.worker_count(workers)
-    replications = checked_replications(replications)
+    replications = checks.whole_number("replications", replications, 2, MAX_REPLICATIONS)
 
     if method == "as-requested":
         plan, effort = layouts.as_requested(port), 0
@@ -87,11 +87,9 @@ def solve(
 def default_budget(port: Port) -> int:
     """The default replications: many for a small port, and fewer where each takes longer."""
     work = port.berths * (port.feeders.mean.sum() + port.horizon)
-    relative_speed = 30_000 / work  # about 1 for the example week
-    cap = np.clip(5e6 * relative_speed, 8e7, 2e8)
-    return max(
-        SMALLEST_BUDGET, int(min(cap, 5e7 * math.sqrt(relative_speed), 3e8 * relative_speed))
-    )
+    speed = 30_000 / work  # about 1 for the example week
+    cap = np.clip(5e6 * speed, 8e7, 2e8)
+    return max(SMALLEST_BUDGET, int(min(cap, 5e7 * math.sqrt(speed), 3e8 * speed)))
 
 
 def _reanneal(

@@ -45,12 +45,8 @@ def simulate(
         due[kind] = rng.standard_exponential() / arrival_rates[kind]
     line, waiting = _empty_rooms(sizes)
     lost, now, busy, first, queued = np.zeros(classes), 0.0, 0, 0, 0
-    steps, capacity = 0, 4096
-    busies, holdings, events = (
-        np.empty(capacity, np.int64),
-        np.empty(capacity),
-        np.empty(capacity, np.int64),
-    )
+    steps, size = 0, 4096
+    busies, holdings, events = np.empty(size, np.int64), np.empty(size), np.empty(size, np.int64)
     while True:
         event, soonest = 0, due[0]
         for clock in range(1, len(due)):

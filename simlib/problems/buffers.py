@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.core.problem import Problem, Recorded
+from simlib.core import Problem, Recorded
 from simlib.spaces import Integers
 
 

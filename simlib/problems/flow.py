@@ -5,7 +5,7 @@ from functools import cache, lru_cache
 
 import numpy as np
 
-from simlib.core.problem import Problem
+from simlib.core import Problem
 from simlib.spaces import Integers
 
 _WARM_UP, _HORIZON = 50.0, 100.0

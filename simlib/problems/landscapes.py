@@ -6,8 +6,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
+from simlib.core import Problem, checks
 from simlib.spaces import Integers
 
 
@@ -61,9 +60,7 @@ def high_dimensional(variables: int) -> Problem:
     The normal noise has a standard deviation of a tenth of the mean's size. Each variable runs
     from −m to m, with m = max(2, 100 // variables), so that few starts are in a dead-flat tail.
     """
-    variables = checks.whole_number("variables", variables)
-    if variables > 200:
-        raise ValueError(f"variables must be at most 200, not {variables:,}")
+    variables = checks.whole_number("variables", variables, most=200)
     bound = max(2, 100 // variables)
     return Problem(
         lambda x, rng: _bell(tuple(x)) * (1 + 0.1 * rng.standard_normal()),

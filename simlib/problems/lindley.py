@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from simlib.core.problem import Problem
+from simlib.core import Problem
 from simlib.spaces import Choices
 
 _CUSTOMERS = 20

@@ -6,8 +6,7 @@ from typing import Literal
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core import checks
-from simlib.core.problem import Problem
+from simlib.core import Problem, checks
 from simlib.core.space import MAX_LISTED
 from simlib.spaces import Choices
 
@@ -67,8 +66,6 @@ def slippage(k: int, delta: float, sds: ArrayLike = 1.0) -> Problem:
 
     System k has mean cost 0, and each of the others is worse by exactly `delta`.
     """
-    k = checks.whole_number("k", k, least=2)
-    if k > MAX_LISTED:
-        raise ValueError(f"k must be at most {MAX_LISTED:,}, not {k:,}")
+    k = checks.whole_number("k", k, least=2, most=MAX_LISTED)
     means = [checks.positive("delta", delta)] * (k - 1) + [0.0]
     return normal_systems(means, sds, name=f"slippage, {k} systems")

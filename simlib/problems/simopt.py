@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core.problem import Problem
+from simlib.core import Problem
 from simlib.spaces import Integers
 
 

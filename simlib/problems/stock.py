@@ -6,7 +6,7 @@ from functools import cache, lru_cache
 import numpy as np
 from scipy import special
 
-from simlib.core.problem import Problem
+from simlib.core import Problem
 from simlib.spaces import Integers
 
 _MEAN_DEMAND = 25

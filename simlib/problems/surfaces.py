@@ -6,8 +6,7 @@ from typing import Literal
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
+from simlib.core import Problem, checks
 from simlib.spaces import Reals
 
 
@@ -43,10 +42,6 @@ def _problem(
     name: Literal["Rosenbrock", "Schaffer"], noise: float, best: tuple[float, float]
 ) -> Problem:
     surface = NoisySurface(name, checks.finite_number("noise", noise, least=0))
-    return Problem(
-        surface,
-        Reals([-2.048] * 2, [2.048] * 2),
-        name=f"{name}, noise {noise:g}",
-        true_mean=surface.true_mean,
-        optimum=surface.true_mean(best),
-    )
+    square, mean = Reals([-2.048] * 2, [2.048] * 2), surface.true_mean
+    label = f"{name}, noise {noise:g}"
+    return Problem(surface, square, name=label, true_mean=mean, optimum=mean(best))

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.problem import Problem
+from simlib.core import Problem
 from simlib.problems.flow import flow_line
 from simlib.problems.landscapes import high_dimensional, multimodal, singular
 from simlib.problems.stock import inventory

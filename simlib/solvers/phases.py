@@ -2,9 +2,9 @@
 
 from collections import defaultdict
 
-from simlib.core.solver import Requests, Search, Simulate, Solver, observations_in
+from simlib.core import Point, Requests, Search, Simulate, Solver
+from simlib.core.solver import observations_in
 from simlib.solvers.pooling import simulate_and_pool
-from simlib.spaces import Point
 
 
 def new_phase(search: Search, budget: float, x0: Point | None = None) -> Search:

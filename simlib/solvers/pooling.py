@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.solver import Search, Simulate
-from simlib.spaces import Point
+from simlib.core import Point, Search, Simulate
 
 
 def simulate_and_pool(

@@ -2,10 +2,7 @@
 
 from dataclasses import dataclass
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.core.stats import Tally
+from simlib.core import Problem, Requests, Search, Simulate, Solver, Tally, checks
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -21,7 +18,7 @@ class RandomSearch(Solver):
     replications: int = 10
 
     def __post_init__(self) -> None:
-        self._store(replications=checks.whole_number("replications", self.replications))
+        self._check("replications", checks.whole_number)
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

@@ -1,9 +1,6 @@
 """The kinds of decision: `Choices`, `Integers` and `Reals`."""
 
-from simlib.core.space import Point, Space
 from simlib.spaces.box import Box, NamedVector, Reals
 from simlib.spaces.choices import Choices
 from simlib.spaces.integers import Integers
 from simlib.spaces.region import Region
-
-__all__ = ["Box", "Choices", "Integers", "NamedVector", "Point", "Reals", "Region", "Space"]

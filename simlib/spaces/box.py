@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core import checks
-from simlib.core.space import Point, Space
+from simlib.core import Point, Space, checks
 
 
 class NamedVector(tuple[Any, ...]):

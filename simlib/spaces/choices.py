@@ -8,7 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.space import MAX_LISTED, Space, same_value
+from simlib.core import Space
+from simlib.core.space import MAX_LISTED, same_value
 
 
 class Choices(Space):

@@ -10,14 +10,14 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core import checks
-from simlib.core.space import MAX_LISTED, Point
+from simlib.core import Point, checks
+from simlib.core.space import MAX_LISTED
 from simlib.spaces import lattice
 from simlib.spaces.box import Box
 from simlib.spaces.region import Region
 
 # Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.
-INFINITE_BOUND = 10**14
+NO_BOUND = 10**14
 _REJECTION_BATCHES = (4, 32, 256, 2048)
 
 
@@ -51,9 +51,7 @@ class Integers(Box):
             )
         if len(self.b):
             self._tighten_infinite_bounds()
-        self.bounded = bool(
-            self.lower.min() > -INFINITE_BOUND and self.upper.max() < INFINITE_BOUND
-        )
+        self.bounded = bool(self.lower.min() > -NO_BOUND and self.upper.max() < NO_BOUND)
         self._widths = (self.upper - self.lower + 1).tolist()
         if self.size == 0 or (self.size is None and not self.contains(self._anchor)):
             raise ValueError(lattice.EMPTY_SPACE_MESSAGE)
@@ -97,10 +95,8 @@ class Integers(Box):
     def region(self, centre: ArrayLike, lower: Any = None, upper: Any = None) -> Region:
         """The space, or its part between narrower bounds, as seen from a feasible point."""
         centre = np.asarray(centre, dtype=np.int64)
-        lower, upper = (
-            self.lower if lower is None else lower,
-            self.upper if upper is None else upper,
-        )
+        lower = self.lower if lower is None else lower
+        upper = self.upper if upper is None else upper
         return Region(centre, lower, upper, self.A, self.b - self.A @ centre, self.axes)
 
     def steps_from(self, point: Point, moves: np.ndarray) -> list[Point]:
@@ -124,9 +120,7 @@ class Integers(Box):
         is_plain_budget = len(self.equalities) == 1 and max(map(abs, self.equalities[0])) == 1
         if not is_plain_budget:
             rows = [list(itertools.compress(row, linked)) for row in self.equalities]
-            basis = [
-                short @ np.eye(variables, dtype=int)[linked] for short in lattice.null_basis(rows)
-            ]
+            basis = [it @ np.eye(variables, dtype=int)[linked] for it in lattice.null_basis(rows)]
             pairs = itertools.combinations(basis, 2)
             moves += [*basis, *(one + sign * other for one, other in pairs for sign in (1, -1))]
         return lattice.distinct(moves, variables)
@@ -158,16 +152,16 @@ class Integers(Box):
 
     @property
     def _real_bounds(self) -> tuple[np.ndarray, np.ndarray]:
-        lower = np.where(self.lower == -INFINITE_BOUND, -np.inf, self.lower)
-        return lower, np.where(self.upper == INFINITE_BOUND, np.inf, self.upper)
+        lower = np.where(self.lower == -NO_BOUND, -np.inf, self.lower)
+        return lower, np.where(self.upper == NO_BOUND, np.inf, self.upper)
 
     def _tighten_infinite_bounds(self) -> None:
         """Replace an infinite bound by the finite one that the constraints imply, if any."""
         for sign, bounds in ((1, self.lower), (-1, self.upper)):
-            for axis in np.flatnonzero(np.abs(bounds) == INFINITE_BOUND):
+            for axis in np.flatnonzero(np.abs(bounds) == NO_BOUND):
                 direction = sign * (np.arange(len(bounds)) == axis)
                 end = lattice.linear_minimum(direction, self.A, self.b, *self._real_bounds)
-                if end > -INFINITE_BOUND:
+                if end > -NO_BOUND:
                     bounds[axis] = sign * math.ceil(end - 1e-6)
         if (self.lower > self.upper).any():
             raise ValueError(lattice.EMPTY_SPACE_MESSAGE)
@@ -175,10 +169,9 @@ class Integers(Box):
     @cached_property
     def _anchor(self) -> np.ndarray:
         """A feasible point near the middle of the finite ranges, and near zero in the others."""
-        finite = (self.lower > -INFINITE_BOUND) & (self.upper < INFINITE_BOUND)
-        target = np.where(
-            finite, (self.lower + self.upper) // 2, np.clip(0, self.lower, self.upper)
-        )
+        finite = (self.lower > -NO_BOUND) & (self.upper < NO_BOUND)
+        middle = (self.lower + self.upper) // 2
+        target = np.where(finite, middle, np.clip(0, self.lower, self.upper))
         if self.contains(target):
             return np.asarray(target)
         return lattice.nearest_feasible(self.A, self.b, *self._real_bounds, target)
@@ -206,32 +199,26 @@ class Integers(Box):
 
     def __repr__(self) -> str:
         lower, upper = (
-            reprlib.repr(
-                [end * math.inf if abs(end) == INFINITE_BOUND else end for end in ends.tolist()]
-            )
+            reprlib.repr([end * math.inf if abs(end) == NO_BOUND else end for end in ends.tolist()])
             for ends in (self.lower, self.upper)
         )
         return f"Integers({lower}, {upper}{', A @ x <= b' if len(self.b) else ''})"
 
 
 def _bounds(name: str, values: Any, outward: int) -> np.ndarray:
-    """The bounds as whole numbers, with `INFINITE_BOUND` for an infinite one."""
+    """The bounds as whole numbers, with `NO_BOUND` for an infinite one."""
     try:
         array = np.asarray(values)
     except ValueError:
         return checks.number_array(name, values)
     is_infinite = array == outward * math.inf if array.dtype.kind == "f" else False
-    array = _whole(
-        name,
-        checks.number_array(
-            name, np.where(is_infinite, 0, array) if np.any(is_infinite) else values
-        ),
-    )
-    if (np.abs(array) >= INFINITE_BOUND).any():
+    finite = np.where(is_infinite, 0, array) if np.any(is_infinite) else values
+    array = _whole(name, checks.number_array(name, finite))
+    if (np.abs(array) >= NO_BOUND).any():
         raise ValueError(
-            f"{name} must be infinite, or below {INFINITE_BOUND:.0e} in size, not {values!r}"
+            f"{name} must be infinite, or below {NO_BOUND:.0e} in size, not {values!r}"
         )
-    return np.where(is_infinite, outward * INFINITE_BOUND, array)
+    return np.where(is_infinite, outward * NO_BOUND, array)
 
 
 def _whole(name: str, array: np.ndarray) -> np.ndarray:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from simlib.core.space import Point
+from simlib.core import Point
 from simlib.spaces import lattice
 
 
@@ -50,15 +50,9 @@ class Region:
         if not len(self.b):
             return self.lower, self.upper
         region = (self.A, self.b, self.lower - self.centre, self.upper - self.centre)
-        low, high = (
-            np.ceil(
-                [
-                    lattice.linear_minimum(sign * axis, *region) - 1e-6
-                    for axis in np.eye(len(self.centre))
-                ]
-            )
-            for sign in (1, -1)
-        )
+        directions = np.vstack([eye := np.eye(len(self.centre)), -eye])
+        ends = [lattice.linear_minimum(direction, *region) - 1e-6 for direction in directions]
+        low, high = np.split(np.ceil(ends), 2)
         return self.centre + low.astype(np.int64), self.centre - high.astype(np.int64)
 
     def chord(self, x: np.ndarray, direction: np.ndarray) -> range:
@@ -92,10 +86,8 @@ class Region:
 
 def _no_step_is_feasible(all_rates: np.ndarray, slack: np.ndarray) -> bool:
     """Whether one step along any axis, either way, would leave the region."""
-    loose_slack = slack + 1e-9
-    return bool(
-        ((all_rates > loose_slack).any(axis=1) & (-all_rates > loose_slack).any(axis=1)).all()
-    )
+    loose = slack + 1e-9
+    return bool(((all_rates > loose).any(axis=1) & (-all_rates > loose).any(axis=1)).all())
 
 
 def _chord(rates: np.ndarray, slack: np.ndarray) -> range:

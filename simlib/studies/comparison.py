@@ -8,11 +8,9 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.errors import FailureInWorker, SimulationError
-from simlib.core.problem import Problem
+from simlib.core import Problem, SimulationError, Solver, checks
+from simlib.core.errors import FailureInWorker
 from simlib.core.progress import progress_bar
-from simlib.core.solver import Solver
 from simlib.engine import streams
 from simlib.engine.report import result_kept_on_failure
 from simlib.engine.run import Run, check_first_step, checked_budget

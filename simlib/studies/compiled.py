@@ -6,8 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
-from simlib.core.problem import Problem
-from simlib.core.solver import Solver
+from simlib.core import Problem, Solver
 from simlib.problems.normal import NormalSystems
 from simlib.problems.surfaces import NoisySurface
 from simlib.solvers.annealing.cooling import temperatures
@@ -21,7 +20,7 @@ from simlib.studies.outcome import Outcome
 # Observations in one call of a kernel: bounds both the memory and the wait for Ctrl-C.
 _WINDOW = 2**17
 # The largest budget for a kernel that makes its whole run in one call.
-_MAX_BUDGET_IN_ONE_CALL = 10**8
+_MAX_SINGLE_CALL = 10**8
 # The kernels scan every system, or every pair, where the solvers keep indexes.
 _MAX_SYSTEMS = 500
 
@@ -35,13 +34,9 @@ def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: boo
     """Whether a kernel can make this run. Types must match exactly, as a subclass may differ."""
     systems, space = problem.simulate, problem.space
     if type(solver) is HypothesisTestAnnealing:
-        is_surface = (
-            type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
-        )
+        fits = type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
         return (
-            is_surface
-            and not (common or problem.maximize)
-            and (budget or math.inf) <= _MAX_BUDGET_IN_ONE_CALL
+            fits and not (common or problem.maximize) and (budget or math.inf) <= _MAX_SINGLE_CALL
         )
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False

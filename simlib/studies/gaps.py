@@ -4,12 +4,10 @@ import math
 from collections.abc import Iterable
 from typing import Any
 
-from simlib.core.problem import Problem
+from simlib.core import Point, Problem, Tally
 from simlib.core.progress import progress_bar
-from simlib.core.stats import Tally
 from simlib.engine import streams
 from simlib.engine.batch_evaluator import ExecutionOptions, new_evaluator
-from simlib.spaces import Point
 from simlib.studies.outcome import Outcome
 
 
@@ -50,9 +48,8 @@ class Gaps:
         if not points:
             return
         # Common random numbers, because only differences matter here.
-        evaluator = new_evaluator(
-            self._problem, seed, streams.FRESH, True, ExecutionOptions(workers)
-        )
+        execution = ExecutionOptions(workers)
+        evaluator = new_evaluator(self._problem, seed, streams.FRESH, True, execution)
         with progress_bar(progress, len(points), "answers evaluated") as done:
             for count, point in enumerate(points, start=1):
                 self._record(point, Tally(*evaluator.observe([point], replications)).mean)

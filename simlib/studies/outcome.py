@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from simlib.spaces import Point
+from simlib.core import Point
 
 
 class Outcome(NamedTuple):

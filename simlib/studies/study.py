@@ -5,10 +5,9 @@ import os
 from collections.abc import Iterable, Mapping, Sequence
 from typing import TYPE_CHECKING, Any, Literal
 
-from simlib.core import checks
+from simlib.core import Estimate, Point, checks
 from simlib.core.result import frame
-from simlib.core.stats import Estimate, mean_interval, proportion_interval
-from simlib.spaces import Point
+from simlib.core.stats import mean_interval, proportion_interval
 from simlib.studies import study_file
 from simlib.studies.gaps import Gaps, KnownGaps
 from simlib.studies.outcome import Outcome
@@ -109,15 +108,10 @@ class Study:
         if not self._marks:
             raise ValueError("curves need a budget, or counts in `at`, in the call to compare")
         rows = [
-            {
-                "problem": problem,
-                "solver": solver,
-                "budget": mark,
-                **self._measures(problem, points),
-            }
+            {"problem": problem, "solver": solver, "budget": mark, **self._measures(problem, xs)}
             for (problem, solver), runs in self._outcomes.items()
-            for mark, *points in zip(self._marks, *(run.path for run in runs), strict=True)
-            if None not in points
+            for mark, *xs in zip(self._marks, *(run.path for run in runs), strict=True)
+            if None not in xs
         ]
         if not rows:
             raise ValueError("every count in `at` comes before the solvers' first answers")

@@ -27,35 +27,14 @@ class Contents(NamedTuple):
 
 
 def write(path: str | os.PathLike[str], study: Contents) -> None:
-    places = {
-        name: {point: place for place, point in enumerate(gaps.values)} | {None: None}
-        for name, gaps in study.gaps.items()
-    }
-    problems = {
-        name: {
-            "gap_estimated": gaps.estimated,
-            "x": [_stored(x) for x in gaps.values.values()],
-            "gap": [_stored(gaps[point]) for point in gaps.values],
-        }
-        for name, gaps in study.gaps.items()
-    }
+    problems, places = {}, {}
+    for name, gaps in study.gaps.items():
+        places[name] = {point: place for place, point in enumerate(gaps.values)} | {None: None}
+        xs, sizes = list(gaps.values.values()), [gaps[point] for point in gaps.values]
+        problems[name] = {"gap_estimated": gaps.estimated, "x": _stored(xs), "gap": _stored(sizes)}
     results = [
-        {
-            "problem": problem,
-            "solver": solver,
-            "runs": [
-                {
-                    "x": places[problem][run.point],
-                    "mean": _stored(run.mean),
-                    "replications": int(run.replications),
-                    "observations": int(run.observations),
-                    "finished": bool(run.finished),
-                    "path": [places[problem][point] for point in run.path],
-                }
-                for run in runs
-            ],
-        }
-        for (problem, solver), runs in study.outcomes.items()
+        {"problem": name, "solver": solver, "runs": [_run(run, places[name]) for run in runs]}
+        for (name, solver), runs in study.outcomes.items()
     ]
     header = {"format": FORMAT, "version": VERSION, "seed": study.seed, "at": list(study.marks)}
     body = {"run_seeds": list(study.run_seeds), "problems": problems, "results": results}
@@ -88,6 +67,18 @@ def read(path: str | os.PathLike[str]) -> Contents:
         return Contents(outcomes, gaps, stored["at"], stored["seed"], stored["run_seeds"])
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         raise ValueError(f"{path} is a damaged simlib study: {error!r}") from None
+
+
+def _run(run: Outcome, places: Mapping[Any, int | None]) -> dict[str, Any]:
+    """A run as it is stored, with each point given by its place in the problem's lists."""
+    return {
+        "x": places[run.point],
+        "mean": _stored(run.mean),
+        "replications": int(run.replications),
+        "observations": int(run.observations),
+        "finished": bool(run.finished),
+        "path": [places[point] for point in run.path],
+    }
 
 
 def _outcome(run: dict[str, Any], gaps: KnownGaps) -> Outcome:

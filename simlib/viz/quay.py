@@ -22,22 +22,15 @@ def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None =
     """Berths against time. With one scenario's `services`, the feeders' berths are drawn too."""
     deep, late = port.deep_sea, port.lateness(plan)
     ends = plan.start + deep.handling
-    _blocks(ax, plan.start, ends, plan.berth, deep.width, _DEEP_SEA, "deep-sea vessel", edged=False)
-    overdue = np.maximum(plan.start, deep.due)[late > 0], ends[late > 0]
-    _blocks(
-        ax,
-        *overdue,
-        plan.berth[late > 0],
-        deep.width[late > 0],
-        _LATE,
-        "past its due time",
-        edged=False,
-    )
-    _blocks(ax, plan.start, ends, plan.berth, deep.width, "none", "")
+    stays = plan.start, ends, plan.berth, deep.width
+    _blocks(ax, stays, _DEEP_SEA, "deep-sea vessel", edged=False)
+    overdue = np.maximum(plan.start, deep.due), ends, plan.berth, deep.width
+    _blocks(ax, [part[late > 0] for part in overdue], _LATE, "past its due time", edged=False)
+    _blocks(ax, stays, "none", "")
     if services is not None:
         _, [berthed], [berth] = simulate(port, plan, [services])
         leaves, served = berthed + np.asarray(services), berth > 0
-        _blocks(ax, berthed[served], leaves[served], berth[served], 1, _FEEDER, "feeder")
+        _blocks(ax, (berthed[served], leaves[served], berth[served], 1), _FEEDER, "feeder")
     ax.set(xlim=(0, port.horizon), ylim=(0.5, port.berths + 0.5), ylabel="berth")
     ax.yaxis.set_major_locator(MaxNLocator(integer=True))
     ax.grid(False)
@@ -71,14 +64,8 @@ def plot_plan(assessment: Assessment, *, width: float | None = None) -> Figure:
         moved = shift != 0
         shifts.axhline(0, color=COLOURS["baseline"], linewidth=0.8)
         shifts.plot(plan.arrival[~moved] + 0.5, shift[~moved], "|", color=COLOURS["baseline"])
-        shifts.plot(
-            plan.arrival[moved] + 0.5,
-            shift[moved],
-            "o",
-            color=_FEEDER,
-            ms=4,
-            label="feeder moved" if moved.any() else "",
-        )
+        legend = "feeder moved" if moved.any() else ""
+        shifts.plot(plan.arrival[moved] + 0.5, shift[moved], "o", color=_FEEDER, ms=4, label=legend)
         y_limit = 1.25 * np.abs(shift).max(initial=1)
         shifts.set(ylabel="feeder's shift\n(periods)", ylim=(-y_limit, y_limit))
         shifts.yaxis.set_major_locator(MaxNLocator(4, integer=True, symmetric=True))
@@ -98,16 +85,9 @@ def plot_plan(assessment: Assessment, *, width: float | None = None) -> Figure:
     return made
 
 
-def _blocks(
-    ax: Axes,
-    begins: Any,
-    ends: Any,
-    berths: Any,
-    widths: Any,
-    colour: str,
-    label: str,
-    edged: bool = True,
-) -> None:
+def _blocks(ax: Axes, stays: Sequence[Any], colour: str, label: str, edged: bool = True) -> None:
+    """Draw a rectangle for each stay. `stays` is four arrays: begins, ends, berths and widths."""
+    begins, ends, berths, widths = stays
     if not len(begins):
         return
     low, high = berths - 0.5, berths + widths - 0.5
@@ -122,10 +102,8 @@ def _name_vessels(ax: Axes, port: Port, plan: Plan) -> None:
     deep, places = port.deep_sea, np.flatnonzero(~port.is_feeder) + 1
     letters_a_period = 11 * ax.bbox.width / ax.figure.dpi / port.horizon
     for i, name in enumerate(port.names_of(feeders=False)):
-        max_letters = max(
-            4, int(deep.handling[i] * letters_a_period * (1 if name.isascii() else 0.7))
-        )
-        label = name if len(name) <= max_letters else name[: max_letters - 1] + "…"
+        fits = max(4, int(deep.handling[i] * letters_a_period * (1 if name.isascii() else 0.7)))
+        label = name if len(name) <= fits else name[: fits - 1] + "…"
         fonts = fonts_for(label)
         ax.text(
             plan.start[i] + deep.handling[i] / 2,

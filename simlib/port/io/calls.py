@@ -127,18 +127,12 @@ class _CallReader:
         arrival = self._within_horizon(row, "arrival", math.ceil, "the arrival")
         handling = row.read("handling", times.whole_length)
         row.require("handling", handling >= 1, f"{handling} is less than one period")
-        row.require(
-            "handling",
-            arrival + handling <= self._horizon,
-            f"{handling} periods from period {arrival} end outside the horizon of {self._horizon}",
-        )
+        why = f"{handling} periods from period {arrival} end outside the horizon of {self._horizon}"
+        row.require("handling", arrival + handling <= self._horizon, why)
         width = row.read("berths", self._table.whole)
         row.require("berths", width >= 1, f"{width} is less than one berth")
-        row.require(
-            "berths",
-            width <= self._berths,
-            f"the vessel is longer than the quay: it needs {width} berths of {self._berths}",
-        )
+        why = f"the vessel is longer than the quay: it needs {width} berths of {self._berths}"
+        row.require("berths", width <= self._berths, why)
         due = row.read("due", lambda cell: times.period(cell, math.floor))
         if due < arrival:
             self._early_dues.append(str(row.label))

@@ -36,15 +36,10 @@ def plan_frame(port: Port, plan: Plan, meets_limit: bool) -> "pd.DataFrame":
     }
     if port.clock is not None:
         columns["start_time"] = [port.clock.text(period) for period in start]
-    return pd.DataFrame(
-        columns
-        | {
-            "late": pd.array(merged(late, None), dtype="Int64"),
-            "shift": pd.array(merged(None, shift), dtype="Int64"),
-            "cost": cost.astype(float),
-            "queue_limit": "met" if meets_limit else "NOT MET",
-        }
-    )
+    columns["late"] = pd.array(merged(late, None), dtype="Int64")
+    columns["shift"] = pd.array(merged(None, shift), dtype="Int64")
+    columns |= {"cost": cost.astype(float), "queue_limit": "met" if meets_limit else "NOT MET"}
+    return pd.DataFrame(columns)
 
 
 def csv_bytes(frame: "pd.DataFrame") -> bytes:
@@ -72,9 +67,7 @@ def read_plan(
     """
     clock = checked_port(port).clock
     table = Table(plan, ("vessel", "berth", "start", "start_time"), ("vessel", "start"), encoding)
-    period, origin, calls_day_first = (
-        (None, None, None) if clock is None else (clock.period, clock.origin, clock.day_first)
-    )
+    origin, period, calls_day_first = clock or (None, None, None)
     dated = ("start",) if clock is None else ("start", "start_time")
     day_first = calls_day_first if day_first is None else day_first
     times = Times(table, dated, period, origin, day_first, numbers_allowed=True)

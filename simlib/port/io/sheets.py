@@ -11,14 +11,13 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from simlib.port.errors import PortError
-from simlib.port.model import MAX_VESSELS, too_many_vessels
+from simlib.port.model import MAX_VESSELS, PortError, too_many_vessels
 
 MAX_BYTES = 10_000_000
 _MAX_UNPACKED_BYTES = 50_000_000
 _MAX_ROWS = MAX_VESSELS + 100  # leaves room for titles
 _MAX_COLUMNS = 500
-_BYTE_ORDER_MARKS = {
+_BOMS = {
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
@@ -78,9 +77,7 @@ def _non_empty_rows(
 
 def _decoded(path: Path, content: bytes, encoding: str | None, notes: list[str]) -> str:
     """The text of a file, by its byte-order mark, the given `encoding`, UTF-8, or a guess."""
-    marked = next(
-        (name for mark, name in _BYTE_ORDER_MARKS.items() if content.startswith(mark)), None
-    )
+    marked = next((name for mark, name in _BOMS.items() if content.startswith(mark)), None)
     start = content[:2000]
     if not (marked or encoding) and start.count(0) > len(start) / 4:
         marked = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"

@@ -13,10 +13,9 @@ from numbers import Real
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeAlias
 
-from simlib.port.errors import PortError, listing
 from simlib.port.io.cells import CellFault, Row, keyword, shown, text
 from simlib.port.io.sheets import Sheet, read_sheets
-from simlib.port.model import MAX_VESSELS, too_many_vessels
+from simlib.port.model import MAX_VESSELS, PortError, error_listing, too_many_vessels
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -91,7 +90,7 @@ class Table:
 
     def raise_faults(self, *others: str) -> None:
         if faults := [*self._faults, *others]:
-            raise listing(self.name, faults)
+            raise error_listing(self.name, faults)
 
     def number(self, cell: Any) -> float:
         if isinstance(cell, Real) and not isinstance(cell, bool):

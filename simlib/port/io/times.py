@@ -5,11 +5,10 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Any
 
-from simlib.port.errors import PortError
 from simlib.port.io import dates
 from simlib.port.io.cells import CellFault, shown, text
 from simlib.port.io.table import Table
-from simlib.port.model import Clock
+from simlib.port.model import Clock, PortError
 
 Rounding = Callable[[float], int]
 

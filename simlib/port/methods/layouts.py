@@ -5,9 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from simlib.port.errors import PortError
 from simlib.port.methods.milp import Layout, solve_exactly
-from simlib.port.model import Feeders, Plan, Port, checked_port
+from simlib.port.model import Feeders, Plan, Port, PortError, checked_port
 
 SOLVER_SECONDS = 60
 _SWEEPS, _TRIES = 150, 8
@@ -66,26 +65,13 @@ def annealed_layout(port: Port, start: Plan, rng: np.random.Generator) -> Plan:
     no_service, no_limit = np.zeros((0, 1), np.int16), np.zeros(port.horizon)
     # A move looks at every vessel, and at the nearby ones for every berth.
     count = len(deep.cost)
-    affordable_passes = _MAX_COMPARISONS // (count * (count + port.berths**2))
-    sweeps, tries = (
-        np.clip(affordable_passes, 10, _SWEEPS),
-        np.clip(affordable_passes // _SWEEPS, 1, _TRIES),
-    )
+    affordable = _MAX_COMPARISONS // (count * (count + port.berths**2))
+    sweeps, tries = np.clip(affordable, 10, _SWEEPS), np.clip(affordable // _SWEEPS, 1, _TRIES)
     vessels = np.repeat(np.arange(count), tries)
     hot, cold = deep.cost @ deep.handling / len(deep.cost) / 4, deep.cost[deep.cost > 0].min() / 10
-    for temperature in np.geomspace(hot, cold, sweeps):
+    for T in np.geomspace(hot, cold, sweeps):
         order = rng.permutation(vessels)
-        sweep(
-            arrays,
-            plan,
-            order,
-            no_service,
-            no_limit,
-            no_limit,
-            (temperature, temperature),
-            math.inf,
-            rng,
-        )
+        sweep(arrays, plan, order, no_service, no_limit, no_limit, (T, T), math.inf, rng)
         if without_feeders.cost(plan) < without_feeders.cost(best):
             best = plan.copy()
     return best._replace(arrival=start.arrival.copy())

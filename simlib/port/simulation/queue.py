@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import special
 
-from simlib.core.stats import Estimate
+from simlib.core import Estimate
 from simlib.port.model import MAX_PERIODS, Plan, Port, checked_plan, checked_port
 
 # Scenarios that advance together: enough to fill the vector units, few enough to stay in cache.
@@ -98,13 +98,13 @@ def _run(
     """Simulate periods 0 to `until`. Returns the mean queue, berthing times and free periods."""
     from simlib.port.simulation import queue_kernel as kernel
 
-    queue, free = np.zeros(port.horizon), np.zeros(port.horizon)
+    queue, zeros = np.zeros(port.horizon), np.zeros(port.horizon)
     quay = kernel.empty_quay(port.berths, *service.shape)
-    free_periods = kernel.periods_until_reserved(port.deep_sea, plan, port.berths, 0, until)
+    free = kernel.free_periods_of(port.deep_sea, plan, port.berths, 0, until)
     kernel.run_periods(
-        0, free_periods, plan.arrival, service, port.overtaking, quay, queue, free, free, math.inf
+        0, free, plan.arrival, service, port.overtaking, quay, queue, zeros, zeros, math.inf
     )
-    return queue, quay.berthed, free_periods
+    return queue, quay.berthed, free
 
 
 def _queues(port: Port, plan: Plan, berthed: np.ndarray) -> np.ndarray:

@@ -40,7 +40,7 @@ def empty_quay(berths: int, feeders: int, scenarios: int) -> QuayState:
 
 
 @compiled
-def periods_until_reserved(deep: DeepSea, plan: Plan, berths: int, first: int, last: int) -> Array:
+def free_periods_of(deep: DeepSea, plan: Plan, berths: int, first: int, last: int) -> Array:
     """[period − first, berth] The periods left until a deep-sea vessel holds the berth."""
     free_periods = np.full((last - first, berths), _UNRESERVED, int16)
     for i in range(len(plan.start)):

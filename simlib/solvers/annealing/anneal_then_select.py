@@ -4,14 +4,11 @@ import math
 import statistics
 from dataclasses import dataclass
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Solver
+from simlib.core import Point, Problem, Requests, Search, Solver, checks
 from simlib.solvers.annealing.cumulative_means import Annealing
 from simlib.solvers.phases import new_phase, run_phase, select_among
 from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn import KN
-from simlib.spaces import Point
 
 _DEFAULT_SEARCH_BUDGET = 5000
 
@@ -40,9 +37,8 @@ class AnnealThenSelect(IndifferenceZone):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._store(shortlist=checks.whole_number("shortlist", self.shortlist))
-        if self.search_budget is not None:
-            self._store(search_budget=checks.whole_number("search_budget", self.search_budget))
+        self._check("shortlist", checks.whole_number)
+        self._check("search_budget", checks.whole_number, or_none=True)
         if self.annealer is not None and getattr(self.annealer, "replays", True):
             raise TypeError(
                 f"annealer must be a solver that does not replay, not {self.annealer!r}"
@@ -65,9 +61,8 @@ class AnnealThenSelect(IndifferenceZone):
         search_budget = self.search_budget or half
         if search.remaining - search_budget < self.n0:
             raise ValueError(f"budget must leave n0 = {self.n0} observations after the search")
-        annealer = self.annealer or Annealing(
-            neighbourhood="all" if search.space.bounded else "lattice"
-        )
+        neighbourhood = "all" if search.space.bounded else "lattice"
+        annealer = self.annealer or Annealing(neighbourhood=neighbourhood)
         search_phase = new_phase(search, search_budget, search.x0)
         yield from run_phase(search, annealer, search_phase, "search")
         if search.recommendation is None:
@@ -78,11 +73,8 @@ class AnnealThenSelect(IndifferenceZone):
     def _most_promising(self, search: Search) -> list[Point]:
         tallies = search.tallies
         variances = [tally.variance for tally in tallies.values() if tally.count > 1]
-        mean_variance = statistics.fmean(variances) if variances else 0.0
+        variance = statistics.fmean(variances) if variances else 0.0
         # Without the standard error, the list would fill with points seen once, and luckily.
-        score = {
-            p: t.mean + math.sqrt(mean_variance / t.count) for p, t in tallies.items() if t.count
-        }
-        return sorted(score, key=score.__getitem__)[
-            : int(min(self.shortlist, search.remaining / self.n0))
-        ]
+        score = {p: t.mean + math.sqrt(variance / t.count) for p, t in tallies.items() if t.count}
+        size = int(min(self.shortlist, search.remaining / self.n0))
+        return sorted(score, key=score.__getitem__)[:size]

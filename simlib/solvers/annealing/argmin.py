@@ -3,7 +3,7 @@
 import heapq
 from typing import Any
 
-from simlib.spaces import Point
+from simlib.core import Point
 
 
 class ArgminTracker:

@@ -5,9 +5,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from simlib.core import checks
-from simlib.core.solver import Requests, Search
-from simlib.core.stats import Tally, t_quantile
+from simlib.core import Requests, Search, Tally, checks
+from simlib.core.stats import t_quantile
 from simlib.solvers.annealing.cooling import Cooling, temperature_at
 from simlib.solvers.annealing.neighbourhoods import NeighbourRule, check_rule
 from simlib.solvers.annealing.walk import DiscreteSearch, Walk
@@ -42,7 +41,7 @@ class ConfidenceAnnealing(DiscreteSearch):
 
     def __post_init__(self) -> None:
         if not callable(self.temperature):
-            self._store(temperature=checks.positive("temperature", self.temperature))
+            self._check("temperature", checks.positive)
         temperature_at(self.temperature, 0, "temperature")
         checks.between("confidence", checks.finite_number("confidence", self.confidence, 0.5), 0, 1)
         checks.one_of("estimator", self.estimator, ("most_visited", "current"))

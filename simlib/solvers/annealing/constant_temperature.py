@@ -4,8 +4,7 @@ import itertools
 from dataclasses import dataclass
 from typing import Literal
 
-from simlib.core import checks
-from simlib.core.solver import Requests, Search
+from simlib.core import Requests, Search, checks
 from simlib.solvers.annealing.neighbourhoods import NeighbourRule, check_rule
 from simlib.solvers.annealing.walk import DiscreteSearch, Walk
 from simlib.solvers.schedules import Replications, replications_at, slowly_growing
@@ -34,7 +33,7 @@ class ConstantTemperatureAnnealing(DiscreteSearch):
     replications: Replications = slowly_growing
 
     def __post_init__(self) -> None:
-        self._store(temperature=checks.positive("temperature", self.temperature))
+        self._check("temperature", checks.positive)
         checks.one_of("estimator", self.estimator, ("most_visited", "best_mean"))
         check_rule(self.neighbourhood)
         replications_at(self.replications, 0)

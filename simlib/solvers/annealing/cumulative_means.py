@@ -4,8 +4,7 @@ import itertools
 from dataclasses import dataclass
 from typing import Literal
 
-from simlib.core import checks
-from simlib.core.solver import Requests, Search
+from simlib.core import Requests, Search, checks
 from simlib.solvers.annealing.cooling import Cooling, LogarithmicCooling, temperature_at
 from simlib.solvers.annealing.neighbourhoods import NeighbourRule, check_rule
 from simlib.solvers.annealing.walk import DiscreteSearch, Walk

@@ -4,19 +4,17 @@ import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
-from typing import Literal
+from typing import Any, Literal
 
 import numpy as np
 from scipy import special
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Simulate, Solver
-from simlib.core.stats import Tally, t_quantile
+from simlib.core import Point, Problem, Requests, Search, Simulate, Solver, Space, Tally, checks
+from simlib.core.stats import t_quantile
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
 from simlib.solvers.random_search import RandomSearch
-from simlib.spaces import Point, Reals, Space
+from simlib.spaces import Reals
 
 _TESTS = ("pooled", "large_sample", "known_variance", None)
 
@@ -68,15 +66,12 @@ class HypothesisTestAnnealing(Solver):
         if self.replications == 1 and self.test in ("pooled", "large_sample"):
             raise ValueError("replications must be at least 2 to estimate a variance; or test=None")
         for name in ("replications", "initial_points", "moves_per_temperature", "patience"):
-            if name != "patience" or self.patience is not None:
-                self._store(**{name: checks.whole_number(name, getattr(self, name))})
+            self._check(name, checks.whole_number, or_none=name == "patience")
         for name in ("alpha", "initial_acceptance", "cooling_rate"):
-            self._store(**{name: checks.between(name, getattr(self, name), 0, 1)})
+            self._check(name, checks.between, 0, 1)
         for name in ("sd", "temperature"):
-            if getattr(self, name) is not None:
-                self._store(**{name: checks.finite_number(name, getattr(self, name), least=0)})
-        steps = [checks.positive("step", step) for step in checks.number_array("step", self.step)]
-        self._store(step=steps[0] if len(steps) == 1 else tuple(steps))
+            self._check(name, checks.finite_number, 0, or_none=True)
+        self._check("step", _checked_step)
         check_rule(self.neighbourhood)
 
     @property
@@ -122,24 +117,16 @@ class HypothesisTestAnnealing(Solver):
                     return
                 candidate_tally = Tally(*(yield Simulate([candidate], n)))
                 rise = candidate_tally.mean - current_tally.mean
-                significant = self.test is None or abs(rise) > critical * self._standard_error(
-                    current_tally, candidate_tally
-                )
+                error = self._standard_error(current_tally, candidate_tally)
+                significant = self.test is None or abs(rise) > critical * error
                 moved = significant and accepts(rise, temperature, rng)  # steps 5 and 6
                 moves += significant
                 if moved:
                     current, current_tally = candidate, candidate_tally
                     if current_tally.mean < best_tally.mean:
                         best, best_tally = current, current_tally
-                search.recommend(
-                    best,
-                    best_tally,
-                    current=current,
-                    candidate=candidate,
-                    temperature=temperature,
-                    significant=significant,
-                    moved=moved,
-                )
+                state = {"current": current, "candidate": candidate, "temperature": temperature}
+                search.recommend(best, best_tally, **state, significant=significant, moved=moved)
             temperature *= self.cooling_rate  # step 8
             coolings_without_gain = coolings_without_gain + 1 if best_tally is best_before else 0
 
@@ -166,6 +153,11 @@ class HypothesisTestAnnealing(Solver):
             cauchy_move(x, low, high, step, rng.random())
             for x, (low, high, step) in zip(point, axes, strict=True)
         )
+
+
+def _checked_step(name: str, step: Any) -> float | tuple[float, ...]:
+    steps = tuple(checks.positive(name, it) for it in checks.number_array(name, step))
+    return steps[0] if len(steps) == 1 else steps
 
 
 def cauchy_move(x: float, low: float, high: float, step: float, uniform: float) -> float:

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.spaces import Choices, Integers, Point, Space
+from simlib.core import Point, Space, checks
+from simlib.spaces import Choices, Integers
 
 NeighbourRule = str | Callable[[Any], Iterable[Any]]
 

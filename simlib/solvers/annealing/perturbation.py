@@ -4,9 +4,8 @@ import itertools
 import math
 from dataclasses import dataclass
 
-from simlib.core import checks
-from simlib.core.solver import Replay, Requests, Search, Simulate
-from simlib.core.stats import Tally
+from simlib.core import Requests, Search, Simulate, Tally, checks
+from simlib.core.solver import Replay
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule, check_rule
 from simlib.solvers.annealing.walk import DiscreteSearch
@@ -45,17 +44,14 @@ class PerturbationAnnealing(DiscreteSearch):
     neighbourhood: NeighbourRule | None = None
 
     def __post_init__(self) -> None:
-        self._store(
-            temperature=checks.positive("temperature", self.temperature),
-            replications=checks.whole_number("replications", self.replications, least=2),
-            noise_term=checks.flag("noise_term", self.noise_term),
-            reuse_paths=checks.flag("reuse_paths", self.reuse_paths),
-        )
+        self._check("temperature", checks.positive)
+        self._check("replications", checks.whole_number, 2)
+        self._check("noise_term", checks.flag)
+        self._check("reuse_paths", checks.flag)
         final = self.final_temperature
         if final is not None and checks.positive("final_temperature", final) > self.temperature:
             raise ValueError(f"final_temperature must not exceed temperature, but is {final!r}")
-        if self.iterations is not None:
-            self._store(iterations=checks.whole_number("iterations", self.iterations))
+        self._check("iterations", checks.whole_number, or_none=True)
         check_rule(self.neighbourhood)
 
     @property
@@ -69,10 +65,8 @@ class PerturbationAnnealing(DiscreteSearch):
     def search(self, search: Search) -> Requests:
         n, rng = self.replications, search.rng
         neighbourhood = Neighbourhood(search.space, self.neighbourhood)
-        budget = search.remaining
-        temperature_ratio = (
-            0.01 if self.final_temperature is None else self.final_temperature / self.temperature
-        )
+        budget, max_replays = search.remaining, self.iterations or _MAX_REPLAYS_IN_A_ROW
+        ratio = self.final_temperature / self.temperature if self.final_temperature else 0.01
 
         current = neighbourhood.check_start(search.start())  # step 1
         current_tally = Tally(*(yield Simulate([current], n)))  # step 2
@@ -88,29 +82,18 @@ class PerturbationAnnealing(DiscreteSearch):
                 may_replay, replays_in_a_row = self.reuse_paths, 0
             else:
                 candidate_tally, replays_in_a_row = Tally(rebuilt.costs), replays_in_a_row + 1
-                may_replay = rebuilt.similar and replays_in_a_row < (
-                    self.iterations or _MAX_REPLAYS_IN_A_ROW
-                )
+                may_replay = rebuilt.similar and replays_in_a_row < max_replays
 
             rise = candidate_tally.mean - current_tally.mean
             if self.noise_term:  # steps 4 and 5
-                rise += (
-                    math.sqrt((current_tally.variance + candidate_tally.variance) / n)
-                    * rng.standard_normal()
-                )
+                error = math.sqrt((current_tally.variance + candidate_tally.variance) / n)
+                rise += error * rng.standard_normal()
             spent = 0 if budget == math.inf else 1 - search.remaining / budget
             progress = max(spent, k / max(1, self.iterations - 1) if self.iterations else 0)
-            temperature = self.temperature * temperature_ratio**progress  # step 7
+            temperature = self.temperature * ratio**progress  # step 7
             moved = accepts(rise, temperature, rng)  # steps 5 and 6
             if moved:
                 current, current_tally = candidate, candidate_tally
-            search.recommend(
-                current,
-                current_tally,
-                current=current,
-                candidate=candidate,
-                rise=rise,
-                temperature=temperature,
-                replayed=rebuilt is not None,
-                moved=moved,
-            )
+            details = {"current": current, "candidate": candidate, "rise": rise}
+            details |= {"temperature": temperature, "replayed": rebuilt is not None, "moved": moved}
+            search.recommend(current, current_tally, **details)

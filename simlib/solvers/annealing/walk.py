@@ -3,12 +3,11 @@
 from collections import Counter
 from collections.abc import Generator
 
-from simlib.core.problem import Problem
-from simlib.core.solver import Search, Simulate, Solver
+from simlib.core import Point, Problem, Search, Simulate, Solver
 from simlib.solvers.annealing.argmin import ArgminTracker
 from simlib.solvers.annealing.cooling import accepts
 from simlib.solvers.annealing.neighbourhoods import Neighbourhood, NeighbourRule
-from simlib.spaces import Point, Reals
+from simlib.spaces import Reals
 
 
 class DiscreteSearch(Solver):

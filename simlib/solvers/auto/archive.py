@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.spaces import Point
+from simlib.core import FAILURE_THRESHOLD, Point
 
 
 class Archive(NamedTuple):
@@ -51,16 +50,13 @@ class Archive(NamedTuple):
     def best_points(self, count: int) -> list[Point]:
         """The points with the lowest mean plus 1.5 standard errors."""
         totals: dict[Point, list[float]] = {}
-        for point, mean, n in zip(
-            self.points, self.means.tolist(), self.counts.tolist(), strict=True
-        ):
+        means, counts = self.means.tolist(), self.counts.tolist()
+        for point, mean, n in zip(self.points, means, counts, strict=True):
             total = totals.setdefault(point, [0.0, 0.0])
             total[0], total[1] = total[0] + mean * n, total[1] + n
         sd = self.noise_sd()
-        upper_bounds = {
-            point: total / n + 1.5 * sd / n**0.5 for point, (total, n) in totals.items()
-        }
-        return sorted(upper_bounds, key=upper_bounds.__getitem__)[:count]
+        upper = {point: total / n + 1.5 * sd / n**0.5 for point, (total, n) in totals.items()}
+        return sorted(upper, key=upper.__getitem__)[:count]
 
 
 def _half_difference(costs: list[float]) -> float:

@@ -6,14 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.core.solver import LARGEST_BATCH, Search, Simulate
-from simlib.core.stats import Tally
+from simlib.core import FAILURE_THRESHOLD, LARGEST_BATCH, Point, Search, Simulate, Tally
 from simlib.solvers.auto import model
 from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
-from simlib.spaces import Point
 
 Steps = Generator[Simulate, Any, None]
 
@@ -222,9 +219,8 @@ class Descent:
         dist.mean = self._domain.project(target[None])[0]
         # Flat directions widen, until the cost rises alike in all.
         widening = np.minimum((fitted.curvatures[-1] / fitted.curvatures) ** 0.2, 1.3)
-        dist.stretch(
-            fitted.axes, scale * (widening if scale >= 1 else np.sqrt(widening)), _REGRESSION_MIN_SD
-        )
+        factors = scale * (widening if scale >= 1 else np.sqrt(widening))
+        dist.stretch(fitted.axes, factors, _REGRESSION_MIN_SD)
         [self.incumbent] = self._domain.points(target[None], self.incumbent)
         for _ in range(4 * size):
             if (best := self._by_model(self.incumbent)[0]) == self.incumbent:

@@ -62,9 +62,8 @@ class SearchDistribution:
         moved = self._domain.project(self.mean + good[None] @ ranked @ self.root)[0]
         step = self.whitened(moved) * math.sqrt(mu_eff)
         self._p_sigma += math.sqrt(c_sigma * (2 - c_sigma)) * step - c_sigma * self._p_sigma
-        length = np.linalg.norm(self._p_sigma) / (
-            math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
-        )
+        expected_norm = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
+        length = np.linalg.norm(self._p_sigma) / expected_norm
         h_sigma = length < 1.4 + 2 / (d + 1)
         self._p_c += h_sigma * math.sqrt(c_c * (2 - c_c)) * step - c_c * self._p_c
 

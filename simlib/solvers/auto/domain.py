@@ -4,8 +4,9 @@ from functools import cached_property
 
 import numpy as np
 
-from simlib.spaces import Box, Integers, Point
-from simlib.spaces.integers import INFINITE_BOUND
+from simlib.core import Point
+from simlib.spaces import Box, Integers
+from simlib.spaces.integers import NO_BOUND
 
 _UNBOUNDED_WIDTH = 40
 _PROJECTIONS = 30
@@ -31,7 +32,7 @@ class Domain:
         lower, upper = space.lower.astype(float), space.upper.astype(float)
         widths, eye = upper - lower, np.eye(len(lower))
         if self.lattice is not None:
-            is_open = (lower == -INFINITE_BOUND) | (upper == INFINITE_BOUND)
+            is_open = (lower == -NO_BOUND) | (upper == NO_BOUND)
             widths = np.where(is_open, np.maximum(_UNBOUNDED_WIDTH, abs(self.origin)), widths)
         self._widths = np.where(widths > 0, widths, 1)
         directions = eye[widths > 0]

@@ -5,12 +5,9 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.core.solver import Search, Simulate
-from simlib.core.stats import Tally
+from simlib.core import FAILURE_THRESHOLD, Point, Search, Simulate, Tally
 from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.domain import Domain
-from simlib.spaces import Point
 
 _BATCH = 200
 

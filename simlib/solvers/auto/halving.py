@@ -4,10 +4,8 @@ import math
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.core.solver import LARGEST_BATCH, Search, Simulate
+from simlib.core import FAILURE_THRESHOLD, LARGEST_BATCH, Point, Search, Simulate
 from simlib.solvers.pooling import simulate_and_pool
-from simlib.spaces import Point
 
 _STANDARD_ERRORS = 1.5  # by which the incumbent must be beaten
 

@@ -94,11 +94,8 @@ def fit(archive: Archive, dist: SearchDistribution, full: bool, robust: bool) ->
     gradient, hessian = coefficients[1 : 1 + size], np.zeros((size, size))
     hessian[first, second] = coefficients[1 + size :]
     hessian += hessian.T
-    errors = (
-        solution.variances[1 + size :]
-        if not dist.has_two_levels
-        else solution.variance / weights.sum() / 4
-    )
+    two_level_error = solution.variance / weights.sum() / 4
+    errors = two_level_error if dist.has_two_levels else solution.variances[1 + size :]
     error = max(2 * math.sqrt(np.median(errors)), 1e-12)
     if not full:
         to_standard = dist.root / sds

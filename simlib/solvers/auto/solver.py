@@ -7,10 +7,9 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from simlib.core import MAX_VARIABLES, Point, Problem, Requests, Search, Simulate, Solver
 from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.core.problem import Problem
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate, Solver
-from simlib.core.space import MAX_VARIABLES
+from simlib.core.solver import LARGEST_BATCH
 from simlib.solvers.auto import model
 from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.descent import Descent, Steps
@@ -19,7 +18,7 @@ from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.exploration import initial_design, valleys
 from simlib.solvers.auto.halving import observe_evenly, sequential_halving
 from simlib.solvers.selection.ocba import OCBA
-from simlib.spaces import Box, Integers, Point
+from simlib.spaces import Box, Integers
 
 _MAX_RESTARTS = 6
 
@@ -108,14 +107,11 @@ class _VectorSearch:
 
         rivals = winner.rivals(2 if winner.trusts_model else 8)
         rivals += [it.incumbent for it in descents] + usable.best_points(1)
-        alive = list(dict.fromkeys([winner.incumbent, *rivals]))[
-            : max(2, int(search.remaining) // 6)
-        ]
-        search.notes.append(f"chose among the {len(alive)} best points on new observations")
-        yield from sequential_halving(
-            search, alive, winner.incumbent if winner.trusts_model else None
-        )
-        if search.recommendation is not None and search.recommendation[0] != winner.incumbent:
+        best = winner.incumbent
+        finalists = list(dict.fromkeys([best, *rivals]))[: max(2, int(search.remaining) // 6)]
+        search.notes.append(f"chose among the {len(finalists)} best points on new observations")
+        yield from sequential_halving(search, finalists, best if winner.trusts_model else None)
+        if search.recommendation is not None and search.recommendation[0] != best:
             search.notes[-1] += ", and one of them beat that descent's own"
 
     def _unexplained(self, design: Archive) -> float:

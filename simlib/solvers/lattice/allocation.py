@@ -4,10 +4,9 @@ import math
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Simulate
+from simlib.core import LARGEST_BATCH, Point, Requests, Search, Simulate
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.solvers.schedules import Replications, replications_at
-from simlib.spaces import Point
 
 # After this many skips in a row, k has grown by a factor of 2⁶⁰ or more, and N_k has not.
 _MAX_SKIPS = 60

@@ -3,7 +3,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
-from simlib.spaces import Point
+from simlib.core import Point
 
 
 class Known(NamedTuple):

@@ -2,17 +2,14 @@
 
 import copy
 from dataclasses import dataclass
-from typing import ClassVar
+from typing import Any, ClassVar
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
+from simlib.core import LARGEST_BATCH, Point, Problem, Requests, Search, Solver, checks
 from simlib.solvers.lattice.lcrs import LCRS, Compass
 from simlib.solvers.lattice.niching import NichingGA
 from simlib.solvers.phases import new_phase, run_phase, select_among
 from simlib.solvers.selection.ocba import OCBA
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
-from simlib.spaces import Point
 
 _SMALLEST_BUDGET = 100
 _MIN_GENERATIONS = 5
@@ -53,14 +50,9 @@ class ISC(Solver):
 
     def __post_init__(self) -> None:
         for name, least in (("niches", 1), ("population", 2), ("replications", 1)):
-            self._store(**{name: checks.whole_number(name, getattr(self, name), least)})
-        self._store(radius=checks.between("radius", self.radius, 0, 1))
-        shares = checks.number_array("shares", self.shares)
-        if len(shares) != 2 or shares.min() <= 0 or shares.sum() >= 1:
-            raise ValueError(
-                f"shares must be two positive numbers that sum to less than 1: {shares}"
-            )
-        self._store(shares=tuple(shares.tolist()))
+            self._check(name, checks.whole_number, least)
+        self._check("radius", checks.between, 0, 1)
+        self._check("shares", _checked_shares)
         if not isinstance(self.local, LCRS):
             raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
         self._screen_and_select()  # checks delta and alpha
@@ -70,10 +62,8 @@ class ISC(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        unbounded = (
-            None if problem.space.bounded else "searches globally, so it needs finite bounds"
-        )
-        return LCRS.objection(problem) or unbounded
+        needs_bounds = "searches globally, so it needs finite bounds"
+        return LCRS.objection(problem) or (None if problem.space.bounded else needs_bounds)
 
     def guarantee(self) -> str | None:
         if self.delta is None:
@@ -128,3 +118,10 @@ class ISC(Solver):
         if self.delta is not None:
             return self._screen_and_select()
         return OCBA(n0=max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * finalists))))
+
+
+def _checked_shares(name: str, value: Any) -> tuple[float, ...]:
+    shares = checks.number_array(name, value)
+    if len(shares) != 2 or shares.min() <= 0 or shares.sum() >= 1:
+        raise ValueError(f"{name} must be two positive numbers that sum to less than 1: {shares}")
+    return tuple(shares.tolist())

@@ -6,10 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Solver
-from simlib.core.space import MAX_VARIABLES
+from simlib.core import MAX_VARIABLES, Point, Problem, Requests, Search, Solver, checks
 from simlib.solvers.lattice.allocation import AllocationRule, bring_up_to
 from simlib.solvers.lattice.estimation import ESTIMATION_SETS, EstimationRule
 from simlib.solvers.lattice.local_optimality import StoppingTest
@@ -17,7 +14,9 @@ from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
 from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.lattice.visited import VisitedSet
 from simlib.solvers.schedules import Replications, replications_at
-from simlib.spaces import Integers, Point, Region
+from simlib.spaces import Integers, Region
+
+_PARTS = {"region": [*REGIONS], "sampler": [*SAMPLERS], "estimation": [*ESTIMATION_SETS]}
 
 
 def logarithmic(k: int) -> int:
@@ -58,24 +57,16 @@ class LCRS(Solver):
     alpha: float = 0.05
 
     def __post_init__(self) -> None:
-        for name, known in (
-            ("region", REGIONS),
-            ("sampler", SAMPLERS),
-            ("estimation", ESTIMATION_SETS),
-        ):
+        for name, built_in in _PARTS.items():
             if not callable(getattr(self, name)):
-                checks.one_of(name, getattr(self, name), known)
+                checks.one_of(name, getattr(self, name), built_in)
         if (self.region, self.estimation) == ("hyperbox", "active"):
             raise ValueError('estimation "active" needs the half-spaces of a "promising_area"')
         replications_at(self.replications, 1)
-        self._store(
-            candidates=checks.whole_number("candidates", self.candidates),
-            alpha=checks.between("alpha", self.alpha, 0, 0.5),
-        )
-        if self.prune_every is not None:
-            self._store(prune_every=checks.whole_number("prune_every", self.prune_every))
-        if self.delta is not None:
-            self._store(delta=checks.positive("delta", self.delta))
+        self._check("candidates", checks.whole_number)
+        self._check("alpha", checks.between, 0, 0.5)
+        self._check("prune_every", checks.whole_number, or_none=True)
+        self._check("delta", checks.positive, or_none=True)
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

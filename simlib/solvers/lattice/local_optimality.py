@@ -7,12 +7,11 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search, Simulate
+from simlib.core import Point, Problem, Requests, Search, Simulate
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn import h_squared
-from simlib.spaces import Integers, Point
+from simlib.spaces import Integers
 
 _ITERATIONS_BEFORE_A_TEST = 10
 _STOPPING_TEST_N0 = 10

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.solver import Requests, Search, Solver
+from simlib.core import Point, Requests, Search, Solver
 from simlib.solvers.pooling import simulate_and_pool
-from simlib.spaces import Integers, Point
+from simlib.spaces import Integers
 
 
 @dataclass(frozen=True)
@@ -21,25 +21,21 @@ class NichingGA(Solver):
     def search(self, search: Search) -> Requests:
         space, rng, tallies = search.space, search.rng, search.tallies
         assert isinstance(space, Integers)
-        to_simulate = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
+        batch = [search.start(), *(space.sample(rng) for _ in range(self.population - 1))]
         members: list[Point] = []
         while True:
             # Evaluate, rank, and group into niches.
-            yield from simulate_and_pool(
-                search, list(dict.fromkeys(to_simulate)), self.replications
-            )
-            ranked = sorted(dict.fromkeys(members + to_simulate), key=lambda p: tallies[p].mean)
+            yield from simulate_and_pool(search, list(dict.fromkeys(batch)), self.replications)
+            ranked = sorted(dict.fromkeys(members + batch), key=lambda p: tallies[p].mean)
             niches = _niches(ranked, space, self.radius)
             search.recommend(ranked[0], tallies[ranked[0]], niches=niches)
             # Select by fitness sharing: a rank is multiplied by the point's place in its niche.
             rank = {point: place for place, point in enumerate(ranked)}
-            shared_rank = {
-                p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)
-            }
-            members = sorted(ranked, key=shared_rank.__getitem__)[: self.population]
+            shared = {p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)}
+            members = sorted(ranked, key=shared.__getitem__)[: self.population]
             # Breed. The best niches' centres are simulated again, lest luck keep them on top.
             children = [self._child(members, space, rng) for _ in range(self.population)]
-            to_simulate = [niche[0] for niche in niches[: self.population // 4]] + children
+            batch = [niche[0] for niche in niches[: self.population // 4]] + children
 
     def _child(self, members: Sequence[Point], space: Integers, rng: np.random.Generator) -> Point:
         """A child by binary tournament, restricted mating, line crossover and one mutation."""

@@ -7,7 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from simlib.spaces import Point, Region
+from simlib.core import Point
+from simlib.spaces import Region
 
 HalfSpaces = Callable[[np.ndarray, np.ndarray], tuple[Any, Any]]
 

@@ -7,7 +7,8 @@ from collections.abc import Callable
 
 import numpy as np
 
-from simlib.spaces import Point, Region
+from simlib.core import Point
+from simlib.spaces import Region
 
 RegionSampler = Callable[[Region, int, np.random.Generator], list[Point]]
 

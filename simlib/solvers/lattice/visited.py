@@ -5,10 +5,11 @@ from functools import lru_cache
 
 import numpy as np
 
+from simlib.core import Point
 from simlib.solvers.lattice.estimation import Known
 from simlib.solvers.lattice.regions import REGIONS, CustomRegion, HalfSpaces
-from simlib.spaces import Integers, Point, Region
-from simlib.spaces.integers import INFINITE_BOUND
+from simlib.spaces import Integers, Region
+from simlib.spaces.integers import NO_BOUND
 
 _MIN_MARGIN = 10
 
@@ -45,8 +46,8 @@ class VisitedSet:
         if space.bounded:
             return self._rule.narrow(space.region(incumbent), prune)
         margin = np.maximum(_MIN_MARGIN, np.abs(np.subtract(incumbent, self._start)))
-        lower = np.where(space.lower == -INFINITE_BOUND, self._lowest - margin, space.lower)
-        upper = np.where(space.upper == INFINITE_BOUND, self._highest + margin, space.upper)
+        lower = np.where(space.lower == -NO_BOUND, self._lowest - margin, space.lower)
+        upper = np.where(space.upper == NO_BOUND, self._highest + margin, space.upper)
         box = np.maximum(lower, space.lower), np.minimum(upper, space.upper)
         return self._rule.narrow(space.region(incumbent, *box), prune)
 
@@ -56,9 +57,8 @@ class VisitedSet:
         def visited_neighbours() -> list[Point]:
             return [point for point in self.neighbours(incumbent) if point in self._seen]
 
-        return Known(
-            self._start, incumbent, self._rule.visited, self._rule.active, visited_neighbours
-        )
+        rule = self._rule
+        return Known(self._start, incumbent, rule.visited, rule.active, visited_neighbours)
 
     def _neighbours(self, point: Point) -> list[Point]:
         return self.space.steps_from(point, self.space.neighbour_moves)

@@ -4,11 +4,8 @@ import math
 from collections.abc import Mapping
 from dataclasses import dataclass
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import LARGEST_BATCH, Requests, Search, Solver
+from simlib.core import LARGEST_BATCH, Point, Problem, Requests, Search, Solver, checks
 from simlib.solvers.pooling import recommend_best, simulate_and_pool
-from simlib.spaces import Point
 
 MAX_ALTERNATIVES = 10_000
 
@@ -36,11 +33,10 @@ class IndifferenceZone(Selection):
     n0: int = 20
 
     def __post_init__(self) -> None:
-        self._store(
-            delta=checks.finite_number("delta", checks.positive("delta", self.delta), least=1e-100),
-            alpha=checks.between("alpha", self.alpha, 1e-7, 0.5),
-            n0=checks.whole_number("n0", self.n0, least=2),
-        )
+        self._check("delta", checks.positive)
+        self._check("delta", checks.finite_number, 1e-100)
+        self._check("alpha", checks.between, 1e-7, 0.5)
+        self._check("n0", checks.whole_number, 2)
 
     @property
     def needs_budget(self) -> bool:

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core.solver import Requests, Search
+from simlib.core import Requests, Search
 from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn_speedups import Margins, blocks

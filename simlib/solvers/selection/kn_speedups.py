@@ -9,8 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from simlib.core.solver import Search, Simulate
-from simlib.spaces import Point
+from simlib.core import Point, Search, Simulate
 
 _PAIRS_PER_BLOCK = 80_000  # so that memory never holds a number for every pair of many systems
 _FEW_SYSTEMS = 16  # comparing all of so few takes no longer than comparing one

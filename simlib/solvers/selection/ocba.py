@@ -5,12 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.errors import FAILURE_THRESHOLD
-from simlib.core.solver import Requests, Search
+from simlib.core import FAILURE_THRESHOLD, Point, Requests, Search, checks
 from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
 from simlib.solvers.selection.base import Selection
-from simlib.spaces import Point
 
 # A rival that ties with the best counts as this many standard deviations behind it.
 SMALLEST_DISTANCE = 1e-9
@@ -36,10 +33,8 @@ class OCBA(Selection):
     increment: int = 20
 
     def __post_init__(self) -> None:
-        self._store(
-            n0=checks.whole_number("n0", self.n0, least=2),
-            increment=checks.whole_number("increment", self.increment),
-        )
+        self._check("n0", checks.whole_number, 2)
+        self._check("increment", checks.whole_number)
 
     def search(self, search: Search) -> Requests:
         # Initialization: n0 observations of each alternative.

@@ -8,7 +8,7 @@ from typing import ClassVar
 import numpy as np
 from scipy import special
 
-from simlib.core.solver import Requests, Search
+from simlib.core import Requests, Search
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone, top_up
 

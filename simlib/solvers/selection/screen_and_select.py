@@ -7,9 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from simlib.core import checks
-from simlib.core.problem import Problem
-from simlib.core.solver import Requests, Search
+from simlib.core import Problem, Requests, Search, checks
 from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
 from simlib.solvers.selection.base import MAX_ALTERNATIVES, IndifferenceZone, top_up
 from simlib.solvers.selection.rinott import rinott_constant
@@ -39,8 +37,7 @@ class ScreenAndSelect(IndifferenceZone):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        if self.earlier is not None:
-            self._store(earlier=_checked_pairs(self.earlier, MAX_ALTERNATIVES))
+        self._check("earlier", _checked_pairs, MAX_ALTERNATIVES, or_none=True)
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:
@@ -73,15 +70,15 @@ class ScreenAndSelect(IndifferenceZone):
         yield from top_up(search, {points[i]: (h / self.delta) ** 2 * S2[i] for i in survivors})
 
 
-def _checked_pairs(earlier: Any, most: int) -> tuple[tuple[Any, tuple[float, ...]], ...]:
+def _checked_pairs(name: str, earlier: Any, most: int) -> tuple[tuple[Any, Any], ...]:
     try:
         items = earlier.items() if hasattr(earlier, "items") else earlier
         pairs = [(x, list(values)) for x, values in items]
     except (TypeError, ValueError):
-        raise TypeError("earlier must pair each x with a list of its observations") from None
+        raise TypeError(f"{name} must pair each x with a list of its observations") from None
     if not 1 <= len(pairs) <= most:
-        raise ValueError(f"earlier must hold from 1 to {most:,} alternatives, not {len(pairs):,}")
+        raise ValueError(f"{name} must hold from 1 to {most:,} alternatives, not {len(pairs):,}")
     return tuple(
-        (x, tuple(checks.number_array(f"earlier[{x!r}]", values).tolist()) if values else ())
+        (x, tuple(checks.number_array(f"{name}[{x!r}]", values).tolist()) if values else ())
         for x, values in pairs
     )

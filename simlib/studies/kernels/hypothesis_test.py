@@ -60,12 +60,8 @@ def anneal_with_test(
             moves += 1
             moved = mean - current_mean <= temperature * rng.standard_exponential()
         if moved:
-            current[0], current[1], current_mean, current_variance = (
-                candidate[0],
-                candidate[1],
-                mean,
-                variance,
-            )
+            current[0], current[1] = candidate[0], candidate[1]
+            current_mean, current_variance = mean, variance
             if mean < best_mean:
                 best[0], best[1], best_mean, gained = current[0], current[1], mean, not starting
         if points == initial_points and temperature < 0:

@@ -74,7 +74,7 @@ def kn(
 
 @compiled
 def _first_stage(
-    costs: Array, counts: Array, means: Array, intercepts: Array, intercept_per_variance: float
+    costs: Array, counts: Array, means: Array, intercepts: Array, scale: float
 ) -> None:
     k, n0 = costs.shape
     for one in range(k):
@@ -85,6 +85,4 @@ def _first_stage(
             squares = 0.0
             for j in range(n0):
                 squares += (costs[one, j] - means[one] - (costs[other, j] - means[other])) ** 2
-            intercepts[one, other] = intercepts[other, one] = (
-                intercept_per_variance * squares / (n0 - 1)
-            )
+            intercepts[one, other] = intercepts[other, one] = scale * squares / (n0 - 1)

@@ -43,9 +43,8 @@ class FeasibilityCheck:
     ) -> None:
         self._port, self._pool, self._seed = port, pool, int(rng.integers(2**63))
         self._block = 1 if is_certain(port.feeders) else BLOCK
-        self._blocks = (
-            1 if self._block == 1 else int(np.clip(budget / 100 // BLOCK, 1, _MAX_BLOCKS))
-        )
+        affordable = int(np.clip(budget / 100 // BLOCK, 1, _MAX_BLOCKS))
+        self._blocks = 1 if self._block == 1 else affordable
         self.max_replications = self._block * self._blocks
 
     def check(self, plan: Plan) -> FeasibilityResult:

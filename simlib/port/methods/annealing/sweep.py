@@ -11,12 +11,7 @@ import numpy as np
 from simlib.core.jit import Array, compiled
 from simlib.port.methods.annealing.moves import move_deep_sea, move_feeder
 from simlib.port.model import DeepSea, Feeders, Plan, Port
-from simlib.port.simulation.queue_kernel import (
-    QuayState,
-    empty_quay,
-    periods_until_reserved,
-    run_periods,
-)
+from simlib.port.simulation.queue_kernel import QuayState, empty_quay, free_periods_of, run_periods
 
 # Mean service times for which a move is simulated. With a third of this, a search merely pushes
 # the queue beyond where it looks.
@@ -35,10 +30,8 @@ class PortArrays(NamedTuple):
 
 
 def arrays_of(port: Port) -> PortArrays:
-    mean_service = max(1, round(float(port.feeders.mean.mean()))) if len(port.feeders.mean) else 1
-    return PortArrays(
-        port.deep_sea, port.feeders, port.berths, port.horizon, port.overtaking, mean_service
-    )
+    mean = max(1, round(float(port.feeders.mean.mean()))) if len(port.feeders.mean) else 1
+    return PortArrays(port.deep_sea, port.feeders, port.berths, port.horizon, port.overtaking, mean)
 
 
 @compiled
@@ -63,8 +56,8 @@ def sweep(
     count, scenarios = service.shape
     stride, simulated = max(1, mean_service // 2), 0
     snapshots = np.zeros((horizon // stride + 2, berths, scenarios), np.int16)
-    quay, queue, simulated_to = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
-    trial_quay, trial_queue = empty_quay(berths, count, scenarios), np.zeros(horizon)
+    quay, queue, known = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
+    trial_state, new_queue = empty_quay(berths, count, scenarios), np.zeros(horizon)
     trial = Plan(plan.berth.copy(), plan.start.copy(), plan.arrival.copy())
     for vessel in vessels:
         if simulated + 2 * horizon > max_periods:
@@ -82,41 +75,39 @@ def sweep(
         slack = -temperature * np.log(1 - rng.random()) - delta_cost
         first, last = first - first % stride, min(horizon, last + LOOK_AHEAD * mean_service)
         if count:
-            while simulated_to < last:
-                until = min(horizon, simulated_to + stride)
-                state = _restored(
-                    snapshots[simulated_to // stride], snapshots[simulated_to // stride + 1], quay
-                )
-                free = periods_until_reserved(deep, plan, berths, simulated_to, until)
+            while known < last:
+                until = min(horizon, known + stride)
+                now = _restored(snapshots[known // stride], snapshots[known // stride + 1], quay)
+                free = free_periods_of(deep, plan, berths, known, until)
                 run_periods(
-                    simulated_to,
+                    known,
                     free,
                     plan.arrival,
                     service,
                     overtaking,
-                    state,
+                    now,
                     queue,
                     limit,
                     penalty,
                     np.inf,
                 )
-                simulated, simulated_to = simulated + until - simulated_to, until
+                simulated, known = simulated + until - known, until
             for t in range(first, last):
                 slack += penalty[t] * max(0.0, queue[t] - limit[t])
         if slack < 0:
             continue
         if count:
-            _copy_waiting_feeders(quay, trial_quay, plan.arrival, first)
-            state = _restored(snapshots[first // stride], trial_quay.free_at, trial_quay)
-            free = periods_until_reserved(deep, trial, berths, first, last)
+            _copy_waiting_feeders(quay, trial_state, plan.arrival, first)
+            now = _restored(snapshots[first // stride], trial_state.free_at, trial_state)
+            free = free_periods_of(deep, trial, berths, first, last)
             reached = run_periods(
                 first,
                 free,
                 trial.arrival,
                 service,
                 overtaking,
-                state,
-                trial_queue,
+                now,
+                new_queue,
                 limit,
                 penalty,
                 slack,
@@ -125,7 +116,7 @@ def sweep(
             if reached < last:
                 continue
         _copy(trial, plan)
-        simulated_to = first
+        known = first
     return simulated
 
 

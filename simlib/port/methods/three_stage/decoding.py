@@ -27,11 +27,10 @@ def decode(
     for gene in genes:
         if gene < deep_count:
             width, length, first = deep.width[gene], deep.handling[gene], deep.arrival[gene]
-            b, t = _place(held, 0, berths - width, width, length, first, horizon - length, first)
+            last = horizon - length
+            b, t = _place(held, 0, berths - width, width, length, first, last, first)
             if b < 0:
-                b, t = _place(
-                    reserved, 0, berths - width, width, length, first, horizon - length, first
-                )
+                b, t = _place(reserved, 0, berths - width, width, length, first, last, first)
             if b < 0:
                 return False
             plan.berth[gene], plan.start[gene] = b + 1, t

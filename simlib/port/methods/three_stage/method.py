@@ -8,9 +8,7 @@ from typing import Any, Literal, NamedTuple, get_args
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.space import MAX_VARIABLES
-from simlib.core.stats import Tally
+from simlib.core import MAX_VARIABLES, Point, Tally, checks
 from simlib.engine import streams
 from simlib.engine.run import Run
 from simlib.port.methods.three_stage.genetic import Chromosome, evolve
@@ -19,7 +17,7 @@ from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.solvers.lattice.lcrs import AHA
 from simlib.solvers.lattice.samplers import SAMPLERS
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
-from simlib.spaces import Point, Region
+from simlib.spaces import Region
 
 DEFAULT_BUDGET = 5_000_000
 _GLOBAL_SHARE, _LOCAL_SHARE = 0.4, 0.5

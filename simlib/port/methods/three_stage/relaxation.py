@@ -5,8 +5,7 @@ from typing import Any, Literal, get_args
 
 import numpy as np
 
-from simlib.core import checks
-from simlib.core.problem import Problem
+from simlib.core import Problem, checks
 from simlib.port.methods import layouts
 from simlib.port.model import Plan, Port, as_vector, checked_plan, checked_port
 from simlib.port.simulation.queue import mean_queue
@@ -47,10 +46,8 @@ class Relaxation:
 
     def plan(self, point: Any) -> Plan:
         """The plan for a point of `problem`."""
-        vector, deep_count = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
-        return Plan(
-            vector[:deep_count], vector[deep_count : 2 * deep_count], vector[2 * deep_count :]
-        )
+        vector, n1 = np.array(point, dtype=np.int64), len(self.port.deep_sea.cost)
+        return Plan(vector[:n1], vector[n1 : 2 * n1], vector[2 * n1 :])
 
     def scaled(self, plan: Plan) -> np.ndarray:
         """Berths as shares of the quay and times as shares of the horizon, for the clustering."""
@@ -87,6 +84,5 @@ def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
 def _repaired(port: Port, plan: Plan, to: Placing) -> Plan | None:
     from simlib.port.methods.three_stage.decoding import separate
 
-    return (
-        plan if separate(port.deep_sea, port.berths, port.horizon, to == "nearest", plan) else None
-    )
+    fits = separate(port.deep_sea, port.berths, port.horizon, to == "nearest", plan)
+    return plan if fits else None
