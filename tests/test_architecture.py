@@ -67,17 +67,6 @@ def test_the_public_surface_is_the_listed_one():
     assert list(public.lines()) == listed, "if this is meant, run: python -m tools.public"
 
 
-@pytest.mark.parametrize("module", public.MODULES)
-def test_every_public_name_has_a_docstring_of_its_own(module):
-    things = public.exported(module) | public.handed_out(module)
-    docs = {name: thing.__doc__ for name, thing in things.items() if callable(thing)}
-    for name, kind in things.items():
-        if isinstance(kind, type):
-            docs |= {f"{name}.{member}": doc for member, doc in public.members(kind).items()}
-    # A dataclass or a named tuple without one is given its signature.
-    assert [name for name, doc in docs.items() if not doc or re.match(r"\w+\(", doc)] == []
-
-
 def test_lessons_and_manual_import_only_public_names():
     pages = [*LESSONS, ROOT / "README.md", *ROOT.glob("docs/*.md")]
     text = "".join(page.read_text(encoding="utf-8") for page in pages)

@@ -27,10 +27,22 @@ _NUMBERS = (float, int, Real, Decimal, np.bool_)
 class SimulationError(RuntimeError):
     """The simulator raised an exception, or returned something other than a finite number.
 
+    Args:
+        message: What went wrong, and where.
+        x: The point that was being simulated, which is kept as the attribute `x`.
+
     Attributes:
-        x: The point that was being simulated.
         result: The `Result` of the run up to the failure.
         study: From `compare`, a `Study` of the runs that were complete, if any.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.Problem(lambda x, rng: 1 / x, simlib.Choices([2, 1, 0]))
+        >>> try:
+        ...     simlib.solve(problem, simlib.OCBA(), budget=100, seed=1)
+        ... except simlib.SimulationError as error:
+        ...     print(error.x, error.result.observations, type(error.__cause__).__name__)
+        0 21 ZeroDivisionError
     """
 
     def __init__(self, message: str, x: Any = None) -> None:

@@ -15,7 +15,21 @@ Simulator = Callable[[Any, np.random.Generator], Any]
 
 
 class Recorded(float):
-    """An observation that carries its sample `path`, in whatever form `Problem.replay` reads."""
+    """An observation that carries its sample path, so that `Problem.replay` can reuse the path.
+
+    It is a float in every other way. Only `PerturbationAnnealing` reads the path.
+
+    Args:
+        observation: The replication's result.
+        path: What happened in the replication, in whatever form your `replay` reads.
+
+    Example:
+        >>> import simlib
+        >>> demands = [18, 25, 21]
+        >>> observation = simlib.Recorded(sum(demands) / 4, path=demands)
+        >>> observation + 1, observation.path
+        (17.0, [18, 25, 21])
+    """
 
     path: Any
 
@@ -42,6 +56,14 @@ class Problem:
             returns (the observation, whether no event was cut or reordered), or None if it cannot.
         true_mean: For test problems, the exact expected value at `x`. Solvers never see it.
         optimum: For test problems, the best value of `true_mean`.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> problem
+        <problem: minimize over Integers([-20, -20], [20, 20])>
     """
 
     simulate: Simulator
@@ -74,11 +96,18 @@ class Problem:
 
     @property
     def sign(self) -> float:
-        """What an observation is multiplied by to make it a cost."""
+        """What an observation is multiplied by to make it a cost: 1, or −1 when maximizing."""
         return -1.0 if self.maximize else 1.0
 
     def gap(self, x: Any) -> float | None:
-        """How much worse `x` truly is than the optimum, or None if that is not known."""
+        """How much worse `x` truly is than the optimum.
+
+        Args:
+            x: A decision, as the simulator receives it.
+
+        Returns:
+            The optimality gap, never negative; or None without `true_mean` and `optimum`.
+        """
         if self.true_mean is None or self.optimum is None:
             return None
         mean = checks.finite_number(f"true_mean({x!r})", self.true_mean(x))

@@ -24,11 +24,22 @@ _STOP_TEXT = {
 
 
 class Step(NamedTuple):
-    """The state of a run after one iteration of its solver.
+    """The state of a run after one iteration of its solver, from `steps` or to a callback.
 
-    `x` is the recommendation, `mean` the search's own (biased) estimate at `x`, and `details`
-    whatever else the solver reports, such as an annealer's temperature. The keys that the lessons
-    read will stay; others may change.
+    Attributes:
+        iteration: The number of the step, from 1.
+        observations: The simulator's calls so far.
+        x: The recommendation if the run stops here.
+        mean: The search's own estimate at `x`, which is biased in its favour.
+        details: Whatever else the solver reports, such as an annealer's temperature. The keys that
+            the lessons read will stay; others may change.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> step = next(simlib.steps(problem, simlib.Annealing(), budget=100, seed=1))
+        >>> step.iteration, step.observations, sorted(step.details)
+        (1, 2, ['candidate', 'current', 'moved', 'rise', 'temperature'])
     """
 
     iteration: int
@@ -59,6 +70,15 @@ class Result:
         seed: The seed that repeats this run.
         notes: What the solver did, in words, if it says.
         failures: The replications that failed, under `on_failure="infeasible"`.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> result = simlib.solve(problem, simlib.OCBA(), 500, final_replications=100, seed=1)
+        >>> result.x, result.fresh, result.replications, result.stop_reason
+        (2, True, 100, 'budget')
+        >>> result.interval[0] < 1.0 < result.interval[1]
+        True
     """
 
     x: Any = field(hash=False)
@@ -88,12 +108,12 @@ class Result:
 
     @property
     def history(self) -> "pd.DataFrame":
-        """The recommendation `x` and the search's own `mean` against `observations`."""
+        """A table of the recommendation `x` and the search's own `mean` against `observations`."""
         return frame(self._history)
 
     @property
     def samples(self) -> "pd.DataFrame":
-        """A row for each point on the solver's record: `replications`, `mean`, `sd` and more."""
+        """A table of the points that the solver keeps: `x`, `replications`, `mean`, `sd`, …"""
         return frame(self._samples)
 
     def _rows(self) -> list[tuple[str, str]]:

@@ -19,9 +19,20 @@ LARGEST_BATCH = 1000
 
 
 class Simulate(NamedTuple):
-    """A solver's request: `times` replications (one count, or a list) of each of `points`.
+    """A solver's request for observations, which it yields to the run loop.
 
-    The answer is a list of observations for each point, signed so that smaller is better.
+    The loop sends back a list of observations for each point, signed so that smaller is better.
+
+    Attributes:
+        points: Where to simulate. A point is a position for `Choices`, and a tuple otherwise.
+        times: The replications of each: one count for all, or a list with a count for each.
+
+    Example:
+        >>> import simlib
+        >>> simlib.Simulate([0, 2], times=5)  # five replications of the first and third choices
+        Simulate(points=[0, 2], times=5)
+        >>> simlib.Simulate([(3, 4), (3, 5)], times=[10, 1]).times
+        [10, 1]
     """
 
     points: Sequence[Point]
@@ -29,7 +40,7 @@ class Simulate(NamedTuple):
 
 
 def counts_of(points: Sequence[Point], times: Any) -> Sequence[int]:
-    """A request's replications of each point."""
+    """A request's `times` as a list, with the replications of each point."""
     if type(times) is int:
         return [times] * len(points)
     if not isinstance(times, Sequence) or len(times) != len(points) or min(times, default=0) < 0:
@@ -38,7 +49,7 @@ def counts_of(points: Sequence[Point], times: Any) -> Sequence[int]:
 
 
 def observations_in(points: Sequence[Point], times: Any) -> int:
-    """The observations that a request takes."""
+    """How many observations a request takes."""
     return len(points) * times if type(times) is int else int(sum(counts_of(points, times)))
 
 
@@ -62,18 +73,32 @@ Requests = Generator[Simulate | Replay, Any, None]
 
 
 class Search:
-    """One run as its solver sees it. The simulator is out of reach: only the loop calls it.
+    """One run as its solver sees it. The run loop makes it, and passes it to `Solver.search`.
 
-    Attributes:
+    The simulator is not in it: a solver gets observations only by yielding `Simulate`.
+
+    Args:
         space: The feasible points.
         sign: What an observation is multiplied by to make it a cost.
         rng: Randomness for the solver's own decisions.
         x0: The user's starting point, or None.
-        remaining: Observations left in the budget; infinite if there is none.
+        remaining: Observations left in the budget, which the loop keeps up to date; infinite if
+            there is no budget. Like the other arguments, it is kept as an attribute.
+
+    Attributes:
         tallies: A `Tally` for each point, for solvers that pool their observations.
         columns: Further facts about each point, by name. With `tallies` they make
             `Result.samples`.
         notes: What the solver has done, in words, for `Result.notes`.
+
+    Example:
+        >>> import numpy as np
+        >>> import simlib
+        >>> search = simlib.Search(simlib.Choices("abc"), 1.0, np.random.default_rng(1), x0=2)
+        >>> search.start(), list(search.alternatives())
+        (2, [0, 1, 2])
+        >>> search.tallies[2].extend([4.0, 6.0])
+        >>> search.recommend(2, search.tallies[2])
     """
 
     def __init__(
@@ -97,17 +122,29 @@ class Search:
         self.is_out_of_budget, self.refused_step_size = False, 0
 
     def start(self) -> Point:
-        """The user's starting point, or else the space's: a random one, if it is bounded."""
+        """Where to begin.
+
+        Returns:
+            The user's starting point, or else the space's: a random one, if the space is bounded.
+        """
         return self.space.start(self.rng) if self.x0 is None else self.x0
 
     def alternatives(self) -> Sequence[Point]:
-        """What a selection procedure chooses among: a shortlist, or else the whole space."""
+        """What a selection procedure chooses among.
+
+        Returns:
+            The shortlist from an earlier phase, if there is one, or else every point of the space.
+        """
         return self.space.points() if self.shortlist is None else self.shortlist
 
     def recommend(self, point: Point, tally: Tally, **details: Any) -> None:
-        """End an iteration: `point` is the answer if the run stops here, on the evidence `tally`.
+        """End an iteration, and say what the answer is if the run stops here.
 
-        `details` reach `Step.details`; `current`, `candidate` and `phase_best` are points.
+        Args:
+            point: The recommendation.
+            tally: The observations of it, from which the search's own estimate is made.
+            details: These reach `Step.details`. Those called `current`, `candidate` and
+                `phase_best` must be points, and are shown as the user's values.
         """
         self.recommendation = (point, tally, details)
 
@@ -120,9 +157,25 @@ class Search:
 
 
 class Solver(ABC):
-    """A frozen dataclass of parameters whose `search` reads like the method's pseudocode.
+    """The base of every method: a frozen dataclass of settings, with a generator called `search`.
 
-    Every solver minimizes: the run loop changes the sign for a problem that maximizes.
+    That generator reads like the method's pseudocode. It never calls the simulator, and it always
+    minimizes: the run loop changes the sign for a problem that maximizes.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> class EvenSplit(simlib.Solver):
+        ...     def search(self, search):
+        ...         points, tallies = search.alternatives(), search.tallies
+        ...         while True:
+        ...             observations = yield simlib.Simulate(points, times=1)
+        ...             for point, costs in zip(points, observations):
+        ...                 tallies[point].extend(costs)
+        ...             best = min(points, key=lambda point: tallies[point].mean)
+        ...             search.recommend(best, tallies[best])
+        >>> simlib.solve(problem, EvenSplit(), budget=200, seed=1).x
+        2
     """
 
     needs_independence: ClassVar[bool] = False
@@ -136,7 +189,17 @@ class Solver(ABC):
 
     @abstractmethod
     def search(self, search: Search) -> Requests:
-        """Yield `Simulate` requests, and call `search.recommend` after each iteration."""
+        """Run the method, calling `search.recommend` after each iteration.
+
+        Returning says that the method has finished. If a request does not fit in the budget, the
+        run ends there, unfinished.
+
+        Args:
+            search: The space, the random numbers for decisions, and what is left of the budget.
+
+        Yields:
+            `Simulate` requests. The value of each `yield` is a list of costs for each point.
+        """
 
     @property
     def needs_budget(self) -> bool:
@@ -150,11 +213,25 @@ class Solver(ABC):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        """Why no solver of this class can handle `problem`, or None."""
+        """Why no solver of this class can handle a problem. Override it to refuse some.
+
+        Args:
+            problem: The problem to be solved.
+
+        Returns:
+            A phrase to follow the solver's name, such as "needs Integers"; or None if it can.
+        """
         return None
 
     def check(self, problem: Problem) -> None:
-        """Raise ValueError unless this solver can handle `problem`."""
+        """Refuse a problem that this solver cannot handle.
+
+        Args:
+            problem: The problem to be solved.
+
+        Raises:
+            ValueError: With the solver's `objection`, and the names of the solvers that would do.
+        """
         objection = self.objection(problem)
         if objection is not None:
             able = sorted(it.__name__ for it in _built_in_solvers() if not it.objection(problem))
@@ -164,7 +241,11 @@ class Solver(ABC):
             )
 
     def guarantee(self) -> str | None:
-        """What is promised if the search runs to its end."""
+        """What the method promises about its answer if it runs to its end.
+
+        Returns:
+            The promise in words, for `Result.guarantee`; or None if there is none.
+        """
         return None
 
     def _check(

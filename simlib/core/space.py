@@ -29,22 +29,61 @@ class Space(ABC):
 
     @abstractmethod
     def sample(self, rng: np.random.Generator) -> Point:
-        """A uniformly random point."""
+        """Draw a point uniformly at random.
+
+        Args:
+            rng: A NumPy Generator.
+
+        Returns:
+            The point. `value` turns it into an `x`.
+        """
 
     @abstractmethod
     def value(self, point: Point) -> Any:
-        """The `x` that the simulator receives for `point`."""
+        """Translate a solver's point into the user's terms.
+
+        Args:
+            point: A position for `Choices`, and a tuple otherwise.
+
+        Returns:
+            The `x` that the simulator receives.
+        """
 
     @abstractmethod
     def point(self, x: Any, name: str = "x") -> Point:
-        """The point for a user's `x`. Errors call it `name`."""
+        """Translate a user's `x` into a solver's point.
+
+        Args:
+            x: One of the choices, or a vector; with `names`, also a dict.
+            name: What to call `x` in an error.
+
+        Returns:
+            A position for `Choices`, and a tuple otherwise.
+
+        Raises:
+            ValueError: `x` is not in the space.
+        """
 
     def start(self, rng: np.random.Generator) -> Point:
-        """Where a search begins if it is not told."""
+        """Choose where a search begins if it is given no `x0`.
+
+        Args:
+            rng: A NumPy Generator.
+
+        Returns:
+            A random point; in an unbounded space, a feasible one near zero.
+        """
         return self.sample(rng)
 
     def points(self) -> Sequence[Point]:
-        """Every point, in order."""
+        """List the space.
+
+        Returns:
+            Every point, in order.
+
+        Raises:
+            ValueError: There are too many to list.
+        """
         raise ValueError(f"space {self!r} has too many points to list")
 
 

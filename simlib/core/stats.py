@@ -12,9 +12,18 @@ from simlib.core import checks
 
 
 class Estimate(NamedTuple):
-    """A point estimate and the ends of its confidence interval.
+    """A point estimate with its confidence interval. A format applies to all three numbers.
 
-    A format applies to all three: `f"{estimate:.2f}"` gives `0.94 [0.93, 0.95]`.
+    Attributes:
+        value: The point estimate.
+        low: The lower end of the interval.
+        high: The upper end.
+
+    Example:
+        >>> import simlib
+        >>> estimate = simlib.Estimate(0.9412, 0.9307, 0.9501)
+        >>> f"{estimate:.2f}"
+        '0.94 [0.93, 0.95]'
     """
 
     value: float
@@ -30,7 +39,22 @@ class Estimate(NamedTuple):
 
 
 class Tally:
-    """The count, mean and variance of a stream of numbers, in constant memory (Welford)."""
+    """The count, mean and variance of a stream of numbers, in constant memory (Welford's method).
+
+    Args:
+        values: The first numbers, if there are any yet.
+
+    Attributes:
+        count: How many numbers there have been.
+        mean: Their mean; 0 while there are none.
+
+    Example:
+        >>> import simlib
+        >>> tally = simlib.Tally([1, 2])
+        >>> tally.extend([3])
+        >>> tally.count, tally.mean, tally.variance
+        (3, 2.0, 1.0)
+    """
 
     __slots__ = ("count", "mean", "squares")
 
@@ -39,7 +63,11 @@ class Tally:
         self.extend(values)
 
     def extend(self, values: Iterable[float]) -> None:
-        """Take in more numbers."""
+        """Take in more numbers.
+
+        Args:
+            values: The numbers.
+        """
         for value in values:
             self.count += 1
             step = value - self.mean
@@ -52,7 +80,14 @@ class Tally:
         return self.squares / (self.count - 1) if self.count > 1 else math.nan
 
     def estimate(self, confidence: float = 0.95) -> Estimate:
-        """The mean with Student's t interval, which is the whole line until there are two."""
+        """Estimate the mean of whatever produced the numbers.
+
+        Args:
+            confidence: The level of the interval.
+
+        Returns:
+            The sample mean with Student's t interval, which is infinite until there are two values.
+        """
         if self.count < 2:
             return Estimate(self.mean if self.count else math.nan, -math.inf, math.inf)
         t = t_quantile((1 + confidence) / 2, self.count - 1)
@@ -65,15 +100,44 @@ def t_quantile(probability: float, degrees_of_freedom: float) -> float:
 
 
 def mean_interval(values: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The mean of independent `values`, with Student's t interval."""
+    """Estimate a mean from independent observations, with Student's t interval.
+
+    Args:
+        values: The observations.
+        confidence: The level of the interval, between 0 and 1.
+
+    Returns:
+        An `Estimate`. With a single value, its interval is infinite.
+
+    Example:
+        >>> import simlib
+        >>> simlib.mean_interval([9.8, 10.4, 10.1, 9.7])
+        10 [9.497, 10.5]
+    """
     checks.between("confidence", confidence, 0, 1)
     return Tally(checks.number_array("values", values).tolist()).estimate(confidence)
 
 
 def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estimate:
-    """The share of independent true-or-false `outcomes` that are true, with Wilson's interval.
+    """Estimate a probability from independent true-or-false outcomes, with Wilson's interval.
 
     Unlike the textbook p ± z·se, it keeps a width when every outcome is the same.
+
+    Args:
+        outcomes: Each is True or False, or 1 or 0.
+        confidence: The level of the interval, between 0 and 1.
+
+    Returns:
+        An `Estimate` whose value is the share of outcomes that are true.
+
+    Example:
+        >>> import simlib
+        >>> simlib.proportion_interval([True] * 20)
+        1 [0.8389, 1]
+
+    References:
+        Wilson (1927). Probable inference, the law of succession, and statistical inference.
+        Journal of the American Statistical Association 22.
     """
     checks.between("confidence", confidence, 0, 1)
     trials = checks.number_array("outcomes", outcomes)

@@ -33,6 +33,20 @@ class ResponseSurface(_SmallBoxSolver):
     """Fit a quadratic to the observations near the centre, and step to its best neighbour.
 
     Each round adds twice as many random points of the surrounding cube as there are variables.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> from simlib.course import ResponseSurface
+        >>> simlib.solve(problem, ResponseSurface(), budget=1000, seed=1).x
+        (3, -7)
+
+    References:
+        Zeng and Wu. A joint DEDS simulation-optimization algorithm with simulated annealing and
+        perturbation analysis (in Chinese; received 1991). It names this baseline without
+        details, so ours is a textbook version.
     """
 
     def search(self, search: Search) -> Requests:
@@ -69,6 +83,20 @@ class StochasticApproximation(_SmallBoxSolver):
 
     The step is the difference, scaled by the running size of such differences, times a gain of
     (1 + k)^−0.602.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> from simlib.course import StochasticApproximation
+        >>> simlib.solve(problem, StochasticApproximation(), 1000, x0=(0, 0), seed=1).x
+        (3, -7)
+
+    References:
+        Zeng and Wu. A joint DEDS simulation-optimization algorithm with simulated annealing and
+        perturbation analysis (in Chinese; received 1991). It names this baseline without
+        details, so ours is a textbook version.
     """
 
     def search(self, search: Search) -> Requests:

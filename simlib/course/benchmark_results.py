@@ -17,7 +17,17 @@ PEERS = (
 
 
 def stored_runs() -> "pd.DataFrame":
-    """Columns `problem`, `solver`, `budget`, `seed`, `observations`, and the true `gap` then."""
+    """Load the runs that lesson 14 compares: every solver and peer on `problems.suite()`.
+
+    Returns:
+        A table with the columns `problem`, `solver`, `budget`, `seed` and `observations`, and the
+        true `gap` of the run after that many observations.
+
+    Example:
+        >>> from simlib import course
+        >>> course.stored_runs().columns.tolist()
+        ['problem', 'solver', 'budget', 'seed', 'observations', 'gap']
+    """
     import pandas as pd
 
     keys = ["problem", "solver", "budget", "seed"]
@@ -27,9 +37,19 @@ def stored_runs() -> "pd.DataFrame":
 
 
 def standings(runs: "pd.DataFrame") -> "pd.DataFrame":
-    """For each budget and problem, the default's mean final gap beside that of the best peer.
+    """Compare the default solver with the best peer, for each budget and problem.
 
-    The `verdict` is from Welch's test at 5%.
+    Args:
+        runs: A table like that of `stored_runs`.
+
+    Returns:
+        A row for each `budget` and `problem`: the `default`'s mean final gap, the `best peer` and
+        `its gap`, and the `verdict` of Welch's test at 5%.
+
+    Example:
+        >>> from simlib import course
+        >>> course.standings(course.stored_runs()).columns.tolist()
+        ['budget', 'problem', 'default', 'best peer', 'its gap', 'verdict']
     """
     import pandas as pd
     from scipy.stats import ttest_ind_from_stats

@@ -14,7 +14,19 @@ from simlib.engine.setup import prepare
 
 
 class Trial(NamedTuple):
-    """One replication to run: simulate `x`, and seed the simulator with `seed` if it takes one."""
+    """One replication that `AskTell` asks you to run.
+
+    Attributes:
+        number: What identifies it to `tell`. Trials are numbered from 1.
+        x: The decision to simulate.
+        seed: A 31-bit seed for the simulator, if it takes one.
+
+    Example:
+        >>> import simlib
+        >>> run = simlib.AskTell(simlib.Choices("ab"), simlib.OCBA(n0=2), budget=20, seed=1)
+        >>> [(trial.number, trial.x) for trial in run.ask()]
+        [(1, 'a'), (2, 'a'), (3, 'b'), (4, 'b')]
+    """
 
     number: int
     x: Any
@@ -24,9 +36,30 @@ class Trial(NamedTuple):
 class AskTell:
     """Ask which replications to run, run them anywhere, and tell their observations.
 
-    The arguments are those of `Problem` and `solve`. With a `checkpoint`, all that has been told
-    survives the end of the program, and the same call picks it up. Use it in a `with` block, or
-    call `close`, to release that file before the run is `done`.
+    With a `checkpoint`, all that has been told survives the end of the program, and the same call
+    picks it up. Use a `with` block, or `close`, to release that file before the run is `done`.
+
+    Args:
+        space: A `Choices`, `Integers` or `Reals`.
+        solver: The method. By default `Auto`, followed by a fresh estimate of its answer.
+        budget: The most trials. A procedure that stops by itself needs none.
+        maximize: Whether larger is better.
+        seed: The same seed, and the same observations, give the same trials.
+        x0: Where a search starts.
+        final_replications: Trials set aside to estimate the recommendation, as in `solve`.
+        common_random_numbers: Give the n-th trial of every point the same seed.
+        on_failure: With "infeasible", a trial may be told None or NaN, which rules its point out.
+        checkpoint: A file that keeps every observation. If it exists, the run resumes from it.
+
+    Example:
+        >>> import numpy as np
+        >>> import simlib
+        >>> with simlib.AskTell(simlib.Choices([3, 1, 2]), budget=200, seed=1) as run:
+        ...     while trials := run.ask():
+        ...         for trial in trials:
+        ...             run.tell(trial, np.random.default_rng(trial.seed).normal(trial.x))
+        >>> run.result.x
+        1
     """
 
     def __init__(
@@ -77,7 +110,12 @@ class AskTell:
         return result_of(self._run, None if self.done else "interrupted")
 
     def ask(self) -> list[Trial]:
-        """The trials whose observations are awaited, in any order. Empty when the run is `done`."""
+        """Ask what to simulate next.
+
+        Returns:
+            The trials whose observations are awaited, which may be run in any order. The list is
+            empty when the run is `done`.
+        """
         if (evaluator := self._waiting) is None:
             return []
         run, trials = self._run, []
@@ -90,9 +128,12 @@ class AskTell:
         return trials
 
     def tell(self, trial: Trial | int, observation: float | None) -> None:
-        """Report a trial, or the one with this number. After an error, it can be told again.
+        """Report the outcome of a trial. After an error, the trial can be told again.
 
-        Under `on_failure="infeasible"`, None or NaN says that the trial failed.
+        Args:
+            trial: A `Trial`, or its number.
+            observation: A finite number. Under `on_failure="infeasible"`, None or NaN says that the
+                trial failed.
         """
         number = trial.number if isinstance(trial, Trial) else checks.whole_number("trial", trial)
         evaluator = self._waiting

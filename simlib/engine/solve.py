@@ -58,8 +58,22 @@ def solve(
         callback: Called with a `Step` after each iteration; returning True stops the search.
         progress: Show a progress bar.
 
+    Returns:
+        A `Result`, with the recommendation `x`, and its estimated `mean` and `interval`.
+
     Raises:
         SimulationError: The simulator failed. The error carries the result so far.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> result = simlib.solve(problem, budget=2000, seed=1)
+        >>> result.x, result.fresh
+        ((3, -7), True)
+        >>> simlib.solve(problem, simlib.AHA(), budget=2000, seed=1).x
+        (3, -7)
     """
     began = time.monotonic()
     seconds = None if time_limit is None else checks.positive("time_limit", time_limit)
@@ -107,7 +121,7 @@ def _search(
     callback: Callable[[Step], bool | None] | None,
     advance: Callable[[int], object] | None,
 ) -> StopReason | None:
-    """Why the search was stopped, if it did not end by itself."""
+    """Run the search. Returns why it was stopped, or None if it ended by itself."""
     with suppress(OutOfTime):
         for step in run.steps(watched=advance is not None or callback is not None):
             if advance is not None:
@@ -133,9 +147,29 @@ def steps(
     x0: Any = None,
     common_random_numbers: bool = False,
 ) -> Iterator[Step]:
-    """The run that `solve` makes with these arguments, yielding a `Step` for each iteration.
+    """Make the run that `solve` would, one iteration at a time.
 
-    Nothing is simulated until a step is asked for.
+    The arguments are checked at once, but nothing is simulated until a step is asked for.
+
+    Args:
+        problem: What to optimize.
+        solver: How.
+        budget: The most calls of the simulator. A procedure that stops by itself needs none.
+        seed: The same seed gives the same steps.
+        x0: Where a search starts.
+        common_random_numbers: Give the n-th replication of every point the same random numbers.
+
+    Returns:
+        An iterator with a `Step` for each iteration.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> for step in simlib.steps(problem, simlib.Annealing(), budget=6, seed=1):
+        ...     print(step.iteration, step.observations, round(step.details["temperature"], 3))
+        1 2 0.434
+        2 4 0.417
+        3 6 0.402
     """
     budget = checked_budget(problem, solver, budget)
     common = checks.flag("common_random_numbers", common_random_numbers)

@@ -37,6 +37,14 @@ class Assessment:
         replications: The fresh replications behind the queues.
         effort: The replications that the search took; a part of the horizon counts in proportion.
         seed: The seed that repeats this.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> found = port.evaluate(quay, plan, replications=2000, seed=1)
+        >>> found.cost, round(found.worst_queue.value, 1), found.meets_limit
+        (0.0, 7.0, False)
     """
 
     port: Port
@@ -55,11 +63,19 @@ class Assessment:
         return self.worst_queue.value <= self.port.queue_limit
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each vessel, as in the plan file."""
+        """Tabulate the plan.
+
+        Returns:
+            A row for each vessel, with the columns of the plan file in docs/port.md.
+        """
         return plan_file.plan_frame(self.port, self.plan, self.meets_limit)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the plan as a CSV file. A failure leaves what was at `path` as it was."""
+        """Write the plan as a CSV file.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+        """
         write_atomically(Path(path), plan_file.csv_bytes(self.to_frame()))
 
     def __repr__(self) -> str:
@@ -89,10 +105,27 @@ class Assessment:
 def evaluate(
     port: Port, plan: Plan, *, replications: int = FRESH_REPLICATIONS, seed: int | None = None
 ) -> Assessment:
-    """Judge `plan`. With one seed, all plans for a port face the same scenarios.
+    """Estimate a plan's queue by simulation, and work out its cost.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+        plan: From `solve`, `read_plan` or your own method.
+        replications: How many independent scenarios to simulate, up to 10,000,000.
+        seed: With one seed, all plans for a port face the same scenarios.
+
+    Returns:
+        An `Assessment`. Its `meets_limit` is the verdict.
 
     Raises:
         PortError: The plan breaks a rule other than the queue limit.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> found = port.evaluate(quay, plan, replications=2000, seed=1)
+        >>> f"{found.worst_queue:.1f}", found.meets_limit
+        ('7.0 [6.9, 7.1]', False)
     """
     plan, seed = checked_plan(checked_port(port), plan), checks.seed_or_entropy(seed)
     replications = checks.whole_number("replications", replications, 2, MAX_REPLICATIONS)
@@ -106,7 +139,22 @@ def evaluate(
 
 
 def sample_services(port: Port, scenarios: int, seed: int | None = None) -> np.ndarray:
-    """Random service times for `simulate`: a row for each scenario, a column for each feeder."""
+    """Draw the feeders' service times at random, for `simulate`.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+        scenarios: How many independent sets of times to draw.
+        seed: The same seed gives the same times.
+
+    Returns:
+        Whole numbers of periods: a row for each scenario, and a column for each feeder.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> port.sample_services(quay, 100, seed=1).shape
+        (100, 20)
+    """
     count = checks.whole_number("scenarios", scenarios)
     if count * max(len(checked_port(port).feeders.cost), port.horizon) > 10**8:
         raise ValueError("scenarios × feeders, and scenarios × periods, may be at most 100 million")

@@ -17,13 +17,37 @@ _WINDOW = 12
 
 
 def example_file(name: str) -> Path:
-    """The path of an example's table, which is a template for your own."""
+    """Find a synthetic example's table of calls, which is a template for your own.
+
+    Args:
+        name: "small" (24 vessels), "medium" (82) or "week" (296).
+
+    Returns:
+        The path of a CSV file.
+
+    Example:
+        >>> from simlib import port
+        >>> port.example_file("small").read_text().splitlines()[0]
+        'vessel,kind,arrival,earliest,latest,handling,handling_sd,berths,due,cost'
+    """
     checks.one_of("name", name, EXAMPLES)
     return data_file(f"port/{name}.csv")
 
 
 def example(name: str) -> Port:
-    """A synthetic port: "small" (24 vessels), "medium" (82) or "week" (296)."""
+    """Load one of the synthetic ports that come with the package.
+
+    Args:
+        name: "small" (24 vessels), "medium" (82) or "week" (296).
+
+    Returns:
+        A `Port`, with the berths, horizon and queue limit that belong to the example.
+
+    Example:
+        >>> from simlib import port
+        >>> port.example("medium")
+        <Port: 12 deep-sea vessels and 70 feeders; 12 berths, 96 periods, queue limit 2>
+    """
     path = example_file(name)
     berths, horizon, queue_limit = EXAMPLES[name]
     return read_calls(path, berths=berths, horizon=horizon, queue_limit=queue_limit)
@@ -43,6 +67,22 @@ def generate(
     Deep-sea vessels take 2 to 4 berths for 8 to 16 periods, and arrive evenly at random until 32
     periods before the end. Feeders need 3 to 7 periods, with an sd of 20% to 40% of that, and may
     be moved by 12. Nothing ensures that so many vessels fit.
+
+    Args:
+        deep_sea: How many deep-sea vessels call.
+        feeders: How many feeders call.
+        berths: How many the quay has.
+        horizon: How many periods are planned; at least 33.
+        queue_limit: The most feeders that may be waiting, on average, in any period.
+        seed: The same seed gives the same port.
+
+    Returns:
+        A `Port`.
+
+    Example:
+        >>> from simlib import port
+        >>> port.generate(5, 30, berths=8, horizon=60, queue_limit=2, seed=1)
+        <Port: 5 deep-sea vessels and 30 feeders; 8 berths, 60 periods, queue limit 2>
     """
     deep_count = checks.whole_number("deep_sea", deep_sea, least=0)
     feeder_count = checks.whole_number("feeders", feeders, least=0)

@@ -16,7 +16,16 @@ _MAX_FAULTS_SHOWN = 10
 
 
 class PortError(ValueError):
-    """A calls table or a plan cannot be used. The message says where, and why."""
+    """A calls table or a plan cannot be used. The message says where, and why.
+
+    Example:
+        >>> from simlib import port
+        >>> try:
+        ...     port.read_calls(port.example_file("small"), berths=6, horizon=40_000, queue_limit=1)
+        ... except port.PortError as error:
+        ...     print(error)
+        horizon may be at most 10,000, not 40,000
+    """
 
 
 def error_listing(heading: str, faults: Sequence[str]) -> PortError:
@@ -47,7 +56,21 @@ class Clock(NamedTuple):
 
 
 class DeepSea(NamedTuple):
-    """The deep-sea vessels, in table order. `width` counts adjacent berths."""
+    """The deep-sea vessels of a `Port`. Each array has an entry for each, in table order.
+
+    Attributes:
+        arrival: The earliest period in which it can start.
+        handling: The periods that it stays.
+        width: The adjacent berths that it needs.
+        due: The period by which it should have left.
+        cost: The cost of each period that it is late.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> quay.deep_sea.arrival.tolist(), quay.deep_sea.width.tolist()
+        ([10, 11, 16, 20], [2, 2, 2, 3])
+    """
 
     arrival: np.ndarray
     handling: np.ndarray
@@ -57,7 +80,22 @@ class DeepSea(NamedTuple):
 
 
 class Feeders(NamedTuple):
-    """The feeders, in table order. `mean` and `sd` are those of the service time."""
+    """The feeders of a `Port`. Each array has an entry for each, in table order.
+
+    Attributes:
+        requested: The period in which it asked to arrive.
+        earliest: The first period in which it can arrive.
+        latest: The last.
+        mean: The mean of its service time, in periods.
+        sd: The standard deviation of that time.
+        cost: The cost of each period between its arrival and its request.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> quay.feeders.requested[:3].tolist(), quay.feeders.mean[:3].tolist()
+        ([4, 4, 5], [3.0, 5.0, 6.0])
+    """
 
     requested: np.ndarray
     earliest: np.ndarray
@@ -68,14 +106,35 @@ class Feeders(NamedTuple):
 
 
 class Plan(NamedTuple):
-    """Each deep-sea vessel's first `berth` (from 1) and `start`, and each feeder's `arrival`."""
+    """The decisions for a port, as arrays of whole numbers in table order.
+
+    Attributes:
+        berth: Each deep-sea vessel's first berth, from 1.
+        start: The period in which each deep-sea vessel starts.
+        arrival: The period in which each feeder is to arrive.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> plan.berth.tolist(), plan.start.tolist()
+        ([1, 3, 5, 1], [10, 11, 16, 20])
+        >>> later = plan.copy()
+        >>> later.arrival[0] += 3
+        >>> quay.cost(later) - quay.cost(plan)
+        6.0
+    """
 
     berth: np.ndarray
     start: np.ndarray
     arrival: np.ndarray
 
     def copy(self) -> "Plan":
-        """A plan whose arrays can be changed without touching this one's."""
+        """Copy the plan.
+
+        Returns:
+            A plan whose arrays can be changed without touching this one's.
+        """
         return Plan(self.berth.copy(), self.start.copy(), self.arrival.copy())
 
 
@@ -99,6 +158,14 @@ class Port:
         overtaking: Whether a feeder may pass one that fits nowhere.
         clock: The date and length of the periods, if the table gave dates.
         notes: What had to be assumed in reading the table.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> quay
+        <Port: 4 deep-sea vessels and 20 feeders; 6 berths, 48 periods, queue limit 1>
+        >>> quay.names_of(feeders=False)
+        ['D01', 'D02', 'D03', 'D04']
     """
 
     names: tuple[str, ...]
@@ -113,27 +180,63 @@ class Port:
     notes: tuple[str, ...] = ()
 
     def cost(self, plan: Plan) -> float:
-        """What the deep-sea vessels' lateness and the feeders' shifts cost together."""
+        """Work out the cost of a plan, which needs no simulation.
+
+        Args:
+            plan: A plan for this port.
+
+        Returns:
+            What the deep-sea vessels' lateness and the feeders' shifts cost together.
+        """
         shifts = np.abs(plan.arrival - self.feeders.requested)
         return float(self.deep_sea.cost @ self.lateness(plan) + self.feeders.cost @ shifts)
 
     def lateness(self, plan: Plan) -> np.ndarray:
-        """The periods by which each deep-sea vessel leaves after it is due."""
+        """Work out how late the deep-sea vessels are.
+
+        Args:
+            plan: A plan for this port.
+
+        Returns:
+            For each deep-sea vessel, the periods by which it leaves after it is due, or 0.
+        """
         return np.asarray(np.maximum(0, plan.start + self.deep_sea.handling - self.deep_sea.due))
 
     def names_of(self, feeders: bool) -> list[str]:
-        """The feeders' names, or the deep-sea vessels'."""
+        """List the vessels of one kind.
+
+        Args:
+            feeders: True for the feeders, and False for the deep-sea vessels.
+
+        Returns:
+            Their names, in table order.
+        """
         return [name for name, it in zip(self.names, self.is_feeder, strict=True) if it == feeders]
 
     def varied(self, *, queue_limit: float | None = None, uncertainty: float = 1) -> "Port":
-        """This port with another limit, or with every feeder's sd multiplied by `uncertainty`."""
+        """Make a variant of this port, to ask what if.
+
+        Args:
+            queue_limit: Another limit, if any.
+            uncertainty: What every feeder's sd is multiplied by.
+
+        Returns:
+            A new `Port`.
+        """
         limit = self.queue_limit if queue_limit is None else queue_limit
         sd = self.feeders.sd * checks.finite_number("uncertainty", uncertainty, least=0)
         limit = checks.finite_number("queue_limit", limit, least=0)
         return replace(self, feeders=self.feeders._replace(sd=sd), queue_limit=limit)
 
     def violations(self, plan: Plan) -> list[str]:
-        """Each rule that `plan` breaks, the queue limit aside."""
+        """Check a plan against every rule but the queue limit.
+
+        Args:
+            plan: A plan for this port.
+
+        Returns:
+            A sentence for each rule that it breaks; an empty list if there is none.
+        """
         return _misplaced(self, plan) + _conflicts(self, plan)
 
     def __repr__(self) -> str:

@@ -52,8 +52,18 @@ def solve(
         workers: The default method uses up to two threads. The plan is the same with one.
         progress: Show a progress bar.
 
+    Returns:
+        An `Assessment`: the `plan`, its `cost`, and its `worst_queue` with an interval.
+
     Raises:
         PortError: The deep-sea vessels do not fit within the horizon.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> found = port.solve(quay, budget=1_000_000, seed=1)
+        >>> found.meets_limit, quay.violations(found.plan)
+        (True, [])
     """
     checked_port(port)
     if not isinstance(method, ThreeStage):

@@ -98,6 +98,18 @@ def shared_servers() -> Problem:
     Jobs arrive at rates 0.6, 0.8, 1 and 1.2, and each server works at rate 1.25. A lost job costs
     10, and a waiting place 0.1 per unit time. A replication is a discrete-event run of 300 time
     units, of which the first 50 are a warm-up. Its paths can be replayed for other sizes.
+
+    Returns:
+        A `Problem` with a `replay`, whose true means come from a Markov chain.
+
+    Example:
+        >>> import numpy as np
+        >>> from simlib import problems
+        >>> servers = problems.shared_servers()
+        >>> observation = servers.simulate((4, 4, 4, 4), np.random.default_rng(1))
+        >>> cost, similar = servers.replay(observation.path, (4, 4, 4, 4))
+        >>> round(observation, 2), round(cost, 2), similar
+        (2.16, 2.16, True)
     """
     system = SharedServers()
     return Problem(

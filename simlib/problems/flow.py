@@ -19,8 +19,11 @@ def _simulate(x: Sequence[int], rng: np.random.Generator) -> float:
 
 @lru_cache(maxsize=4096)
 def _throughput(x: tuple[int, ...]) -> float:
-    """From the Markov chain on (i, j): the jobs that have finished stations 1 and 2, but not the
-    next. A job that is blocked at a station is counted there too, as it still takes a place."""
+    """The exact throughput, from the line's Markov chain.
+
+    Its state (i, j) counts the jobs that have finished stations 1 and 2, but not the next. A job
+    that is blocked at a station is counted there too, as it still takes a place.
+    """
     rate1, rate2, rate3, capacity2, capacity3 = x
     i, j = (index.ravel() for index in np.indices((capacity2 + 2, capacity3 + 2)))
     second_blocked = j == capacity3 + 1
@@ -45,6 +48,15 @@ def flow_line() -> Problem:
     `x` is three service rates, which sum to at most 20, and the capacities of stations 2 and 3,
     servers included, which sum to exactly 20: 21,660 designs. A replication counts the jobs
     finished in 50 time units, after a warm-up of 50.
+
+    Returns:
+        A `Problem` whose true means come from the line's Markov chain.
+
+    Example:
+        >>> from simlib import problems
+        >>> line = problems.flow_line()
+        >>> round(line.true_mean((6, 7, 7, 12, 8)), 4), line.gap((6, 7, 7, 12, 8))
+        (5.7761, 0.0)
     """
     space = Integers(
         [1] * 5,

@@ -20,7 +20,17 @@ def _multimodal(x: Sequence[int]) -> float:
 
 
 def multimodal() -> Problem:
-    """25 wells on {0, …, 100}², the deepest (−2) at (10, 10); normal noise with sd 0.3."""
+    """A function on {0, …, 100}² with 25 local minima, and normal noise with sd 0.3.
+
+    Returns:
+        A `Problem` whose global minimum is −2, at (10, 10).
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.multimodal()
+        >>> round(problem.true_mean((10, 10)), 3), round(problem.gap((30, 10)), 3)
+        (-2.0, 0.083)
+    """
     return Problem(
         lambda x, rng: _multimodal(x) + 0.3 * rng.standard_normal(),
         Integers([0, 0], [100, 100]),
@@ -44,6 +54,15 @@ def singular() -> Problem:
     """Powell's function plus 1 on [−100, 100]⁴; normal noise with variance min(mean, 900).
 
     The minimum is 1, at the origin. Its slanted valley holds other local minima too.
+
+    Returns:
+        A `Problem` over four `Integers`.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.singular()
+        >>> problem.true_mean((0, 0, 0, 0)), problem.true_mean((1, 0, 0, 1))  # a local minimum
+        (1.0, 7.0)
     """
     space = Integers([-100] * 4, [100] * 4)
     return Problem(_observe_singular, space, name="singular", true_mean=_singular, optimum=1)
@@ -59,6 +78,18 @@ def high_dimensional(variables: int) -> Problem:
 
     The normal noise has a standard deviation of a tenth of the mean's size. Each variable runs
     from −m to m, with m = max(2, 100 // variables), so that few starts are in a dead-flat tail.
+
+    Args:
+        variables: How many there are, from 1 to 200.
+
+    Returns:
+        A `Problem` over `Integers`.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.high_dimensional(5)
+        >>> problem.space, problem.true_mean((0, 0, 0, 0, 0))
+        (Integers([-20, -20, -20, -20, -20], [20, 20, 20, 20, 20]), -10000.0)
     """
     variables = checks.whole_number("variables", variables, most=200)
     bound = max(2, 100 // variables)

@@ -27,6 +27,15 @@ def single_server() -> Problem:
 
     The cost is the rate plus the mean time that 20 successive customers spend in the system, so
     its true mean is rate + 1 / (rate − 1). Slow servers are by far the noisiest.
+
+    Returns:
+        A `Problem` over 12 `Choices`, of which the rate 2 is best.
+
+    Example:
+        >>> from simlib import problems
+        >>> queue = problems.single_server()
+        >>> queue.true_mean(2.0), queue.gap(3.0)
+        (3.0, 0.5)
     """
     best = min(map(_true_mean, _RATES))
     return Problem(

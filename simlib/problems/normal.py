@@ -28,7 +28,23 @@ class NormalSystems:
 def normal_systems(
     means: ArrayLike, sds: ArrayLike = 1.0, *, maximize: bool = False, name: str = "normal systems"
 ) -> Problem:
-    """Systems 1, 2, …, whose observations are normal with these `means` and `sds` (or one sd)."""
+    """A list of systems, numbered from 1, whose observations are normal.
+
+    Args:
+        means: The true mean of each system.
+        sds: The standard deviation of each, or one for all.
+        maximize: Whether larger is better.
+        name: What tables and plots call the problem.
+
+    Returns:
+        A `Problem` whose `x` is the number of a system.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.normal_systems([5, 3, 4], sds=2)
+        >>> problem.space, problem.gap(3)
+        (Choices([1, 2, 3]), 1.0)
+    """
     true_means, true_sds = checks.number_array("means", means), checks.number_array("sds", sds)
     if len(true_sds) not in (1, len(true_means)):
         raise ValueError(f"sds must have 1 or {len(true_means)} entries, not {len(true_sds)}")
@@ -51,8 +67,19 @@ def normal_systems(
 def ten_systems(growing: Literal["sd", "variance"] = "sd") -> Problem:
     """Ten systems with mean cost −i/10, so that the best, system 10, is also the noisiest.
 
-    The standard deviation of system i is i, as in the code of the MATLAB study that the first
-    lessons follow. With `growing="variance"` its variance is i, as that study's prose has it.
+    Args:
+        growing: With "sd", system i has the standard deviation i, as in the code of the MATLAB
+            study that the first lessons follow. With "variance", its variance is i, as that
+            study's prose has it.
+
+    Returns:
+        A `Problem` whose `x` is the number of a system.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.ten_systems()
+        >>> problem.true_mean(10), round(problem.gap(9), 3)
+        (-1.0, 0.1)
     """
     checks.one_of("growing", growing, ("sd", "variance"))
     i = np.arange(1, 11)
@@ -62,9 +89,21 @@ def ten_systems(growing: Literal["sd", "variance"] = "sd") -> Problem:
 
 
 def slippage(k: int, delta: float, sds: ArrayLike = 1.0) -> Problem:
-    """The hardest case that an indifference-zone guarantee covers.
+    """The slippage configuration: the hardest case that an indifference-zone guarantee covers.
 
-    System k has mean cost 0, and each of the others is worse by exactly `delta`.
+    Args:
+        k: How many systems there are. System k is the best, with mean cost 0.
+        delta: By how much each of the others is worse.
+        sds: The standard deviation of each system, or one for all.
+
+    Returns:
+        A `Problem` whose `x` is the number of a system.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.slippage(3, delta=0.5)
+        >>> [problem.true_mean(x) for x in (1, 2, 3)]
+        [0.5, 0.5, 0.0]
     """
     k = checks.whole_number("k", k, least=2, most=MAX_LISTED)
     means = [checks.positive("delta", delta)] * (k - 1) + [0.0]

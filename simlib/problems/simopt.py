@@ -29,6 +29,15 @@ def from_simopt(
         A: With `b`, its constraints as `A @ x <= b`. SimOpt has them only as code, so they are
             needed for a constrained problem other than the three that it comes with.
         b: See `A`.
+
+    Returns:
+        A `Problem` with SimOpt's name for it, which maximizes if SimOpt's does.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.from_simopt("TABLEALLOCATION-1")
+        >>> problem.name, problem.maximize
+        ('TABLEALLOCATION-1', True)
     """
     try:
         from simopt.directory import problem_directory

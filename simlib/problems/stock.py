@@ -33,7 +33,7 @@ def _simulate(x: Sequence[int], rng: np.random.Generator) -> float:
 
 @lru_cache(maxsize=4096)
 def _steady_cost(s: int, S: int) -> float:
-    """From the Markov chain of the level after ordering, which runs from s to S."""
+    """The exact cost a period, from the Markov chain of the level after ordering (s to S)."""
     demands, levels = np.arange(200), np.arange(s, S + 1)
     chances = np.exp(demands * np.log(_MEAN_DEMAND) - _MEAN_DEMAND - special.gammaln(demands + 1))
     after = levels[:, None] - demands
@@ -54,6 +54,15 @@ def inventory() -> Problem:
     Demand is Poisson with mean 25 a period, and orders arrive at once. An order costs 32 plus 3
     a unit; holding costs 1 a unit, and backlog 5. A replication averages 30 periods after a
     warm-up of 60 to 119.
+
+    Returns:
+        A `Problem` whose true means are steady-state costs, from a Markov chain.
+
+    Example:
+        >>> from simlib import problems
+        >>> stock = problems.inventory()
+        >>> stock.space.size, round(stock.true_mean((20, 53)), 3)
+        (2901, 111.127)
     """
     return Problem(
         _simulate,

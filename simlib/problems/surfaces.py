@@ -29,12 +29,38 @@ class NoisySurface:
 
 
 def rosenbrock(noise: float = 0.01) -> Problem:
-    """A curved, nearly flat valley with its minimum, 0, at (1, 1). `noise` is the normal sd."""
+    """Rosenbrock's function: a curved, nearly flat valley with its minimum, 0, at (1, 1).
+
+    Args:
+        noise: The standard deviation of the normal noise in an observation.
+
+    Returns:
+        A `Problem` over two `Reals`, each from −2.048 to 2.048.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.rosenbrock(noise=0.05)
+        >>> problem.true_mean((1.0, 1.0)), problem.true_mean((0.0, 0.0))
+        (0.0, 1.0)
+    """
     return _problem("Rosenbrock", noise, best=(1, 1))
 
 
 def schaffer(noise: float = 0.01) -> Problem:
-    """A crater with its minimum, −1, at (0, 0), and a local minimum in each corner."""
+    """Schaffer's function, with its minimum, −1, at (0, 0), and a local minimum in each corner.
+
+    Args:
+        noise: The standard deviation of the normal noise in an observation.
+
+    Returns:
+        A `Problem` over two `Reals`, each from −2.048 to 2.048.
+
+    Example:
+        >>> from simlib import problems
+        >>> problem = problems.schaffer()
+        >>> problem.true_mean((0.0, 0.0)), round(problem.true_mean((2.048, 2.048)), 2)
+        (-1.0, -0.93)
+    """
     return _problem("Schaffer", noise, best=(0, 0))
 
 

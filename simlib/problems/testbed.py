@@ -18,7 +18,19 @@ Noise = Callable[[Any, np.random.Generator], float]
 
 
 def suite() -> dict[str, Problem]:
-    """Problems that know their true means, by name. No optimum is at the centre of its space."""
+    """Twelve synthetic problems on which to compare general-purpose solvers, as lesson 14 does.
+
+    Each knows its true means, and no optimum is at the centre of its space.
+
+    Returns:
+        A dict from names to problems.
+
+    Example:
+        >>> from simlib import problems
+        >>> suite = problems.suite()
+        >>> len(suite), list(suite)[:3]
+        (12, ['bowl', 'Rosenbrock', 'multimodal'])
+    """
     problems = {
         "bowl": _bowl(),
         "Rosenbrock": rosenbrock(0.05),

@@ -9,10 +9,19 @@ from simlib.core import Problem, Requests, Search, Simulate, Solver, Tally, chec
 class RandomSearch(Solver):
     """Try uniformly random points, and keep the one with the best sample mean.
 
-    It remembers only that one, so a point that is drawn twice is judged twice, afresh.
+    It remembers only that one, so a point that is drawn twice is judged twice, apart.
 
     Args:
         replications: Observations of each point.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> simlib.solve(problem, simlib.RandomSearch(replications=20), budget=400, seed=1).x
+        2
+
+    References:
+        This is pure random search, the usual baseline. It follows no particular paper.
     """
 
     replications: int = 10

@@ -49,7 +49,14 @@ class Box(Space):
         return point if self.names is None else NamedVector(point, self.names)
 
     def contains(self, point: ArrayLike) -> bool:
-        """Whether a vector of the right length and kind is feasible."""
+        """Test whether a vector is feasible.
+
+        Args:
+            point: A number for each variable.
+
+        Returns:
+            Whether it keeps the bounds, and for `Integers` is whole and keeps the constraints too.
+        """
         vector = np.asarray(point)
         return bool(((self.lower <= vector) & (vector <= self.upper)).all())
 
@@ -83,7 +90,18 @@ def _checked_names(names: Sequence[str], count: int) -> tuple[str, ...]:
 class Reals(Box):
     """Real vectors with `lower <= x <= upper`. `x` is a tuple of floats.
 
-    With `names`, a simulator can also write `x.rate` or `x["rate"]`.
+    Args:
+        lower: The least value of each variable, which must be finite.
+        upper: The greatest, likewise.
+        names: With a name for each variable, a simulator can also write `x.rate` or `x["rate"]`.
+
+    Example:
+        >>> import simlib
+        >>> space = simlib.Reals([0, 1], [1, 5], names=["share", "rate"])
+        >>> space.contains([0.5, 6])
+        False
+        >>> space.value((0.5, 2.0)).rate
+        2.0
     """
 
     def __init__(

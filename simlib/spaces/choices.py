@@ -16,6 +16,15 @@ class Choices(Space):
     """One of a list of alternatives, which may be any objects. `x` is the value itself.
 
     It is not a copy, so a simulator must not change it.
+
+    Args:
+        values: From 1 to 1,000,000 alternatives, in a fixed order: a set is refused.
+
+    Example:
+        >>> import simlib
+        >>> space = simlib.Choices(["fifo", "shortest first", "priority"])
+        >>> space.size, space.point("priority"), space.value(0)
+        (3, 2, 'fifo')
     """
 
     def __init__(self, values: Iterable[Any]) -> None:

@@ -24,8 +24,23 @@ _REJECTION_BATCHES = (4, 32, 256, 2048)
 class Integers(Box):
     """Integer vectors with `lower <= x <= upper` and `A @ x <= b`. `x` is a tuple of ints.
 
-    A bound may be infinite. Write an equality as two rows, one the negative of the other. With
-    `names`, a simulator can also write `x.nurses` or `x["nurses"]`.
+    Args:
+        lower: The least value of each variable, which may be minus infinity.
+        upper: The greatest, which may be infinity.
+        A: A row of coefficients for each linear constraint. Write an equality as two rows, one the
+            negative of the other.
+        b: The limit of each constraint.
+        names: With a name for each variable, a simulator can also write `x.nurses` or
+            `x["nurses"]`.
+
+    Raises:
+        ValueError: No point is feasible.
+
+    Example:
+        >>> import simlib
+        >>> staff = simlib.Integers([1, 1], [3, 3], A=[[1, 1]], b=[4])  # at most 4 people
+        >>> staff.points()
+        [(1, 1), (1, 2), (1, 3), (2, 1), (2, 2), (3, 1)]
     """
 
     def __init__(
@@ -70,7 +85,17 @@ class Integers(Box):
         return self.sample(rng) if self.bounded else tuple(self._anchor.tolist())
 
     def sample(self, rng: np.random.Generator) -> tuple[int, ...]:
-        """A uniformly random point; only nearly uniform in a large space that is mostly cut off."""
+        """Draw a point uniformly at random; nearly so, if constraints cut off most of a huge box.
+
+        Args:
+            rng: A NumPy Generator.
+
+        Returns:
+            The point.
+
+        Raises:
+            ValueError: The space is unbounded.
+        """
         if not self.bounded:
             raise ValueError(f"space {self!r} is unbounded, so it has no random point")
         if len(self.b) and self._feasible_ranks is not None:
@@ -93,14 +118,31 @@ class Integers(Box):
         return [tuple(vector) for vector in self._unranked(self._feasible_ranks).tolist()]
 
     def region(self, centre: ArrayLike, lower: Any = None, upper: Any = None) -> Region:
-        """The space, or its part between narrower bounds, as seen from a feasible point."""
+        """The space, or a part of it, in the form that samplers take.
+
+        Args:
+            centre: A feasible point, from which a walk in the region starts.
+            lower: Lower bounds to use in place of the space's.
+            upper: Upper bounds, likewise.
+
+        Returns:
+            A `Region`.
+        """
         centre = np.asarray(centre, dtype=np.int64)
         lower = self.lower if lower is None else lower
         upper = self.upper if upper is None else upper
         return Region(centre, lower, upper, self.A, self.b - self.A @ centre, self.axes)
 
     def steps_from(self, point: Point, moves: np.ndarray) -> list[Point]:
-        """The feasible points that one of `moves`, or its reverse, leads to."""
+        """Find the feasible points that are one move away.
+
+        Args:
+            point: Where to move from.
+            moves: A move in each row, such as `neighbour_moves`. Each is tried in both directions.
+
+        Returns:
+            The points reached that are in the space.
+        """
         vectors = np.vstack([point + moves, point - moves])
         inside = ((self.lower <= vectors) & (vectors <= self.upper)).all(axis=1)
         return [tuple(vector) for vector in vectors[inside & self.satisfied(vectors)].tolist()]

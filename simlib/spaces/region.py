@@ -15,8 +15,25 @@ from simlib.spaces import lattice
 class Region:
     """The integer x with `lower <= x <= upper` and `A @ (x − centre) <= b`.
 
-    `centre` is one of them; measuring from it keeps the arithmetic exact far from the origin.
-    The rows of `axes` are the directions in which a walk may move.
+    `LCRS` passes one to its sampler in each iteration, and `Integers.region` makes one.
+
+    Attributes:
+        centre: A point of the region: in a search, the incumbent. Measuring from it keeps the
+            arithmetic exact far from the origin.
+        lower: The least value of each variable.
+        upper: The greatest.
+        A: A row for each half-space.
+        b: The limit of each half-space.
+        axes: A row for each direction in which a walk may move.
+
+    Example:
+        >>> import numpy as np
+        >>> import simlib
+        >>> region = simlib.Integers([0, 0], [5, 5], A=[[1, 1]], b=[6]).region((2, 2))
+        >>> region.contains([(3, 3), (4, 3)]).tolist()
+        [True, False]
+        >>> region.chord(region.centre, np.array([1, 0]))
+        range(-2, 3)
     """
 
     centre: np.ndarray
@@ -27,7 +44,14 @@ class Region:
     axes: np.ndarray
 
     def contains(self, points: ArrayLike) -> np.ndarray:
-        """Whether a point, or each row of points, is inside."""
+        """Test whether points are inside.
+
+        Args:
+            points: One point, or a row for each of several.
+
+        Returns:
+            True or False for each.
+        """
         x = np.asarray(points)
         in_box = ((self.lower <= x) & (x <= self.upper)).all(axis=-1)
         return np.asarray(in_box & ((x - self.centre) @ self.A.T <= self.b + 1e-9).all(axis=-1))
@@ -56,7 +80,15 @@ class Region:
         return self.centre + low.astype(np.int64), self.centre - high.astype(np.int64)
 
     def chord(self, x: np.ndarray, direction: np.ndarray) -> range:
-        """The whole numbers t for which x + t · direction is inside."""
+        """Find how far a line stays inside.
+
+        Args:
+            x: A point of the region.
+            direction: A vector of whole numbers, not all zero.
+
+        Returns:
+            The range of whole numbers t for which x + t · direction is inside.
+        """
         rows, limits = self.faces
         return _chord(rows @ direction, limits - rows @ (x - self.centre))
 

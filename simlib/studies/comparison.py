@@ -62,9 +62,22 @@ def compare(
         evaluation_replications: Fresh observations, outside the budget, of each recommendation
             on a problem that does not know its true means.
 
+    Returns:
+        A `Study`, which has the runs as tables, and their summaries with intervals.
+
     Raises:
         SimulationError: The simulator failed. The error carries that run's result so far, and a
             `study` of the complete runs.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> solvers = [simlib.OCBA(), simlib.Annealing()]
+        >>> study = simlib.compare(problem, solvers, 150, runs=20, seed=1, progress=False)
+        >>> study.summary()[["solver", "p_correct"]]
+              solver  p_correct
+        0       OCBA        1.0
+        1  Annealing        1.0
     """
     named_problems = _labelled("problems", problems, Problem)
     named_solvers = _labelled("solvers", solvers, Solver)

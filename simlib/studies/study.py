@@ -20,7 +20,7 @@ _FORMATS = {"p_correct": ".3f", "gap": ".3g"}
 
 
 class Study:
-    """What `compare` returns. `simlib.viz.plot_study` draws it.
+    """What `compare` returns. Its constructor is not for users. `simlib.viz.plot_study` draws it.
 
     A run is *correct* if its gap is zero. All intervals are 95%: Wilson's for the probability
     of correct selection, Student's t for means. Where gaps are estimated, the intervals cover the
@@ -28,6 +28,15 @@ class Study:
 
     Attributes:
         seed: The seed that repeats the study.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> study = simlib.compare(problem, simlib.OCBA(), 200, runs=5, seed=1, progress=False)
+        >>> study.to_frame()["x"].tolist()
+        [2, 2, 2, 2, 2]
+        >>> float(study.summary()["p_correct"][0])
+        1.0
     """
 
     def __init__(
@@ -42,21 +51,34 @@ class Study:
         self._outcomes, self._gaps, self._marks, self._run_seeds = outcomes, gaps, marks, run_seeds
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the study as JSON. An `x` that is not made of plain data is kept as text."""
+        """Write the study as JSON. An `x` that is not made of plain data is kept as text.
+
+        Args:
+            path: The file, which is replaced whole or not at all.
+        """
         parts = self._outcomes, self._gaps, self._marks, self.seed, self._run_seeds
         study_file.write(path, study_file.Contents(*parts))
 
     @classmethod
     def load(cls, path: str | os.PathLike[str]) -> "Study":
-        """Read a saved study. Its problems and solvers are not needed."""
+        """Read a saved study. Its problems and solvers are not needed.
+
+        Args:
+            path: A file that `save` wrote.
+
+        Returns:
+            A `Study` that gives the same tables.
+        """
         return cls(*study_file.read(path))
 
     def to_frame(self) -> "pd.DataFrame":
-        """A row for each run.
+        """Tabulate the runs.
 
-        Columns: `problem`, `solver`, `run`, `x`, `gap`, `observations`, `correct`,
-        `gap_estimated`, the search's own `mean` at `x` and the `replications` behind it,
-        `stop_reason`, and the `seed` with which `solve` repeats a run that was not compiled.
+        Returns:
+            A row for each run, with the columns `problem`, `solver`, `run`, `x`, `gap`,
+            `observations`, `correct`, `gap_estimated`, the search's own `mean` at `x` and the
+            `replications` behind it, `stop_reason`, and the `seed` with which `solve` repeats a run
+            that was not compiled.
         """
         rows = [
             {
@@ -80,10 +102,12 @@ class Study:
         return frame({column: [row[column] for row in rows] for column in rows[0]})
 
     def summary(self) -> "pd.DataFrame":
-        """A row for each problem and solver.
+        """Summarize the runs' final answers.
 
-        Columns: `problem`, `solver`, `runs`, `gap_estimated`, and `p_correct`, `gap` and
-        `observations`, each followed by the `_low` and `_high` ends of its interval.
+        Returns:
+            A row for each problem and solver, with the columns `problem`, `solver`, `runs`,
+            `gap_estimated`, and `p_correct`, `gap` and `observations`, each followed by the `_low`
+            and `_high` ends of its interval.
         """
         import pandas as pd
 
@@ -98,10 +122,13 @@ class Study:
         )
 
     def curves(self) -> "pd.DataFrame":
-        """`p_correct` and `gap` as in `summary`, for runs cut off at each `budget` of `at`.
+        """Summarize what the runs would have answered if cut off at each count in `at`.
 
         A run that has finished keeps its answer. A budget at which some run has no answer yet is
         left out for that solver.
+
+        Returns:
+            A row for each problem, solver and `budget`, with `p_correct` and `gap` as in `summary`.
         """
         import pandas as pd
 
@@ -120,7 +147,15 @@ class Study:
     def curves_table(
         self, budgets: Iterable[int], measure: Literal["p_correct", "gap"] = "p_correct"
     ) -> "pd.DataFrame":
-        """Some of the `curves` as text to read: a row for each solver, a column for each budget."""
+        """Lay out some of the `curves` for reading.
+
+        Args:
+            budgets: Which of the counts in `at` to show.
+            measure: "p_correct" or "gap".
+
+        Returns:
+            Estimates and intervals as text: a row for each solver, and a column for each budget.
+        """
         checks.one_of("measure", measure, _FORMATS)
         wanted = checks.observation_counts("budgets", budgets)
         curves = self.curves()

@@ -24,7 +24,7 @@ def screen_width(figure: Figure) -> int:
 def publish(
     picture: bytes, width: int, alt: str, name: str | None, widget_view: Any = None
 ) -> None:
-    """One output: the picture, its description, and a live widget for front ends that show one."""
+    """Display one output: the picture, its description, and a live widget if there is one."""
     from IPython.display import display
 
     data = {"image/png": base64.b64encode(picture).decode(), "text/plain": f"Figure: {alt}"}
@@ -37,15 +37,37 @@ def publish(
 
 
 def show(figure: Figure, alt: str, *, name: str | None = None) -> None:
-    """Display `figure` in a notebook, with `alt` describing it for those who cannot see it.
+    """Display a figure in a notebook, as an output that is the same on every rerun.
 
-    The course keeps a copy of each figure with a `name` in its figures folder.
+    Args:
+        figure: A matplotlib Figure, such as `figure` makes.
+        alt: A description, for those who cannot see it.
+        name: The course keeps a copy of each figure with a name in its figures folder.
+
+    Example:
+        >>> from simlib import viz
+        >>> figure, ax = viz.figure()
+        >>> line = ax.plot([1, 2, 3])
+        >>> viz.show(figure, "A rising line.")  # outside a notebook, it prints its data
+        {...'text/plain': 'Figure: A rising line.'...}
     """
     publish(png(figure), screen_width(figure), alt, name)
 
 
 def animate(frames: Iterable[Figure], alt: str, *, name: str | None = None) -> None:
-    """Display figures of one size in a loop, as an animated PNG that rests on the last."""
+    """Display figures in a notebook as an animation that loops, and pauses on the last.
+
+    Args:
+        frames: Figures of one size.
+        alt: A description, for those who cannot see it.
+        name: As in `show`.
+
+    Example:
+        >>> from simlib import viz
+        >>> frames = [viz.figure(width=2, height=2)[0] for _ in range(3)]
+        >>> viz.animate(frames, "Three frames.")  # outside a notebook, it prints its data
+        {...'text/plain': 'Figure: Three frames.'...}
+    """
     from PIL import Image
 
     pictures, width = [], 0

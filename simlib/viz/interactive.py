@@ -22,7 +22,18 @@ CHECK_VARIABLE = "SIMLIB_CHECK_SLIDERS"
 
 @dataclass(frozen=True)
 class Slider:
-    """A control with a `label`, which moves through `options` and begins at `start`."""
+    """One control of `sliders`.
+
+    Args:
+        label: The text beside it.
+        options: The values through which it moves, in order.
+        start: The option at which it begins.
+
+    Example:
+        >>> from simlib import viz
+        >>> viz.Slider("temperature", [0.1, 1, 10], start=1)
+        Slider(label='temperature', options=[0.1, 1, 10], start=1)
+    """
 
     label: str
     options: Sequence[Any]
@@ -81,10 +92,24 @@ class Panel:
 
 
 def sliders(draw: Callable[..., Figure], alt: str, /, **controls: Slider) -> None:
-    """Show `draw(**values)` under a slider for each keyword, and redraw it when one moves.
+    """Show a figure under sliders in a notebook, and redraw it whenever one moves.
 
     The saved notebook keeps the first picture. An exception in the first drawing is raised; one
     after a drag is shown under the picture.
+
+    Args:
+        draw: A function that takes a keyword argument for each slider, and returns a Figure.
+        alt: A description of the picture, for those who cannot see it.
+        controls: A `Slider` for each of those keywords.
+
+    Example:
+        >>> from simlib import viz
+        >>> def draw(power):
+        ...     figure, ax = viz.figure()
+        ...     ax.plot([x**power for x in range(10)])
+        ...     return figure
+        >>> viz.sliders(draw, "A power.", power=viz.Slider("power", [1, 2, 3], start=2))
+        {...'text/plain': 'Figure: A power.'...}
     """
     panel = Panel(draw, controls)
     if os.environ.get(CHECK_VARIABLE):

@@ -19,7 +19,22 @@ _MAX_LABELS = 150
 
 
 def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None = None) -> None:
-    """Berths against time. With one scenario's `services`, the feeders' berths are drawn too."""
+    """Draw a plan as berths against time.
+
+    Args:
+        ax: The matplotlib Axes to draw in.
+        port: The port.
+        plan: A plan for it.
+        services: One scenario's service times. If given, the feeders' berths are drawn too.
+
+    Example:
+        >>> from simlib import port, viz
+        >>> quay = port.example("small")
+        >>> figure, ax = viz.figure()
+        >>> viz.plot_quay(ax, quay, port.as_requested(quay))
+        >>> [label.get_text() for label in ax.texts]
+        ['D01', 'D02', 'D03', 'D04']
+    """
     deep, late = port.deep_sea, port.lateness(plan)
     ends = plan.start + deep.handling
     stays = plan.start, ends, plan.berth, deep.width
@@ -39,7 +54,22 @@ def plot_quay(ax: Axes, port: Port, plan: Plan, services: Sequence[int] | None =
 
 
 def plot_queue(ax: Axes, assessment: Assessment, **line: Any) -> None:
-    """Each period's expected queue with its 95% band, and the limit. `line` styles the curve."""
+    """Draw each period's expected queue with its 95% band, and the limit.
+
+    Args:
+        ax: The matplotlib Axes to draw in.
+        assessment: From `port.solve` or `port.evaluate`.
+        line: Options for the curve, such as `color` and `label`.
+
+    Example:
+        >>> from simlib import port, viz
+        >>> quay = port.example("small")
+        >>> found = port.solve(quay, "as-requested", replications=100, seed=1)
+        >>> figure, ax = viz.figure()
+        >>> viz.plot_queue(ax, found, label="as requested")
+        >>> ax.get_legend_handles_labels()[1]
+        ['as requested', 'limit']
+    """
     port, error = assessment.port, 1.96 * assessment.queue_error
     edges, colour = np.arange(port.horizon + 1), line.setdefault("color", _DEEP_SEA)
     ax.stairs(assessment.queue, edges, baseline=None, linewidth=1.8, **line)
@@ -51,7 +81,22 @@ def plot_queue(ax: Axes, assessment: Assessment, **line: Any) -> None:
 
 
 def plot_plan(assessment: Assessment, *, width: float | None = None) -> Figure:
-    """The quay, the feeders that were moved, and the expected queue, on one axis of time."""
+    """Draw the quay, the feeders that were moved, and the expected queue, on one axis of time.
+
+    Args:
+        assessment: From `port.solve` or `port.evaluate`.
+        width: In inches. By default it suits the horizon.
+
+    Returns:
+        A matplotlib Figure with three panels.
+
+    Example:
+        >>> from simlib import port, viz
+        >>> quay = port.example("small")
+        >>> found = port.solve(quay, "as-requested", replications=100, seed=1)
+        >>> len(viz.plot_plan(found).axes)
+        3
+    """
     port, plan = assessment.port, assessment.plan
     width = float(np.clip(port.horizon / 13, 8, 20)) if width is None else width
     heights = [float(np.clip(port.berths / 5, 2, 8)), 1.1, 1.5]

@@ -21,7 +21,24 @@ _DASHES = ("-", "--", ":", "-.")
 
 
 def band(ax: Axes, x: ArrayLike, estimates: ArrayLike, **options: Any) -> Line2D:
-    """A line through `estimates`, rows of (value, low, high), over a band for their intervals."""
+    """Draw a line through estimates, over a band for their intervals.
+
+    Args:
+        ax: The matplotlib Axes to draw in.
+        x: The horizontal position of each estimate.
+        estimates: An `Estimate`, or a row of (value, low, high), for each `x`.
+        options: For `Axes.plot`, such as `color` and `label`.
+
+    Returns:
+        The line.
+
+    Example:
+        >>> from simlib import viz
+        >>> figure, ax = viz.figure()
+        >>> line = viz.band(ax, [10, 20], [(0.5, 0.4, 0.6), (0.8, 0.7, 0.9)], label="OCBA")
+        >>> line.get_ydata().tolist()
+        [0.5, 0.8]
+    """
     value, low, high = np.asarray(estimates, dtype=float).T
     options.setdefault("markersize", 4)
     [line] = ax.plot(x, value, **options)
@@ -36,10 +53,23 @@ def plot_study(
     ax: Axes | None = None,
     colours: Mapping[str, Any] | None = None,
 ) -> Figure:
-    """Each solver's `measure` against the budget, with 95% bands, in a panel for each problem.
+    """Draw each solver's performance against the budget, with 95% bands, a panel for each problem.
 
-    A study of one problem can be drawn into `ax`. `colours` maps solver labels to colours; by
-    default a solver has its method's colour.
+    Args:
+        study: From `compare`.
+        measure: "p_correct", the probability of correct selection; or the mean "gap".
+        ax: For a study of one problem, the Axes to draw in. By default a figure is made.
+        colours: A colour for each solver's label. By default a solver has its method's colour.
+
+    Returns:
+        The matplotlib Figure.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.ten_systems()
+        >>> study = simlib.compare(problem, simlib.OCBA(), 2000, runs=20, seed=1, progress=False)
+        >>> simlib.viz.plot_study(study, "gap").axes[0].get_ylabel()
+        'mean gap to the optimum'
     """
     checks.one_of("measure", measure, _MEASURES)
     curves = study.curves()

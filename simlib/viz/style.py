@@ -60,16 +60,40 @@ STYLE: dict[Any, Any] = {
 
 
 def use_style() -> None:
-    """Give every figure made from now on the course's look."""
+    """Give every figure made from now on the course's look, by changing matplotlib's settings.
+
+    Example:
+        >>> import matplotlib
+        >>> from simlib import viz
+        >>> viz.use_style()
+        >>> matplotlib.rcParams["axes.grid"]
+        True
+    """
     matplotlib.rcParams.update(STYLE)
 
 
 def figure(
     columns: int = 1, rows: int = 1, *, width: float = 7.6, height: float = 3.4, **options: Any
 ) -> tuple[Figure, Any]:
-    """A figure and its axes, sized in inches. `options` go to `Figure.subplots`.
+    """Make a figure and its axes.
 
     pyplot is never involved, so nothing appears until `show` is called, and nothing leaks.
+
+    Args:
+        columns: Panels across.
+        rows: Panels down.
+        width: Of the whole figure, in inches.
+        height: Likewise.
+        options: For `Figure.subplots`, such as `sharey`.
+
+    Returns:
+        The Figure, and its Axes: one, or an array of them.
+
+    Example:
+        >>> from simlib import viz
+        >>> figure, (left, right) = viz.figure(2, width=8, height=3, sharey=True)
+        >>> figure.get_size_inches().tolist()
+        [8.0, 3.0]
     """
     made = Figure(figsize=(width, height), layout="constrained", facecolor="white")
     return made, made.subplots(rows, columns, **options)

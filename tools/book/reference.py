@@ -25,7 +25,7 @@ def _page(module: str) -> str:
 
 
 def _entry(name: str, thing: Any) -> str:
-    if inspect.isfunction(thing):
+    if inspect.isfunction(inspect.unwrap(thing)):  # some are wrapped in a cache
         return f".. autofunction:: {name}"
     if not inspect.isclass(thing):
         return f".. autodata:: {name}\n   :no-value:"

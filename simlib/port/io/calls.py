@@ -50,8 +50,16 @@ def read_calls(
         encoding: Of a CSV file that is not Unicode. By default it is guessed, with a note.
         sheet: Of a workbook that has several tables of calls.
 
+    Returns:
+        A `Port`. Its `notes` list whatever had to be assumed.
+
     Raises:
         PortError: The table cannot be used. The message names each row, column and cause.
+
+    Example:
+        >>> from simlib import port
+        >>> port.read_calls(port.example_file("small"), berths=6, horizon=48, queue_limit=1)
+        <Port: 4 deep-sea vessels and 20 feeders; 6 berths, 48 periods, queue limit 1>
     """
     berths = model.checked_size("berths", berths, model.MAX_BERTHS)
     horizon = model.checked_size("horizon", horizon, model.MAX_PERIODS)

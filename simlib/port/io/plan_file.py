@@ -57,13 +57,27 @@ def csv_bytes(frame: "pd.DataFrame") -> bytes:
 def read_plan(
     plan: Source, port: Port, *, encoding: str | None = None, day_first: bool | None = None
 ) -> Plan:
-    """Read a plan for `port` from a CSV or xlsx file, or a DataFrame.
+    """Read and check a plan that was saved earlier, or made elsewhere.
 
-    It has the columns `vessel`, `berth` (empty for a feeder) and `start` (a period, or a date and
-    time if the calls had dates). `encoding` and `day_first` are as in `read_calls`.
+    Args:
+        plan: The path of a CSV or xlsx file, or a DataFrame. It has the columns `vessel`, `berth`
+            (empty for a feeder) and `start` (a period, or a date and time if the calls had dates).
+        port: The port that the plan is for.
+        encoding: Of a CSV file that is not Unicode. By default it is guessed.
+        day_first: Whether 03/04/2026 is in April. By default, as in the calls.
+
+    Returns:
+        A `Plan`.
 
     Raises:
         PortError: It cannot be read, or breaks a rule other than the queue limit.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> table = port.solve(quay, "as-requested", replications=100, seed=1).to_frame()
+        >>> port.read_plan(table, quay).start.tolist()
+        [10, 11, 16, 20]
     """
     clock = checked_port(port).clock
     table = Table(plan, ("vessel", "berth", "start", "start_time"), ("vessel", "start"), encoding)

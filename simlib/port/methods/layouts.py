@@ -18,8 +18,21 @@ def as_requested(port: Port) -> Plan:
 
     If that order overruns the horizon, another is found.
 
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+
+    Returns:
+        A `Plan` that keeps every rule, except perhaps the queue limit.
+
     Raises:
         PortError: The deep-sea vessels do not fit within the horizon.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> plan.start.tolist(), bool((plan.arrival == quay.feeders.requested).all())
+        ([10, 11, 16, 20], True)
     """
     deep = checked_port(port).deep_sea
     plan = _first_come(port)
@@ -45,6 +58,18 @@ def deep_sea_optimum(port: Port) -> Layout:
 
     After a minute, or for a very large port, the layout may not be `optimal`; its `lower_bound`
     still holds.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+
+    Returns:
+        A `Layout`: a plan with the feeders as requested, its cost, and a lower bound.
+
+    Example:
+        >>> from simlib import port
+        >>> layout = port.deep_sea_optimum(port.example("small"))
+        >>> layout.cost, layout.optimal
+        (0.0, True)
     """
     known = annealed_layout(port, as_requested(port), np.random.default_rng(0))
     plan, bound = solve_exactly(port, known, SOLVER_SECONDS)

@@ -16,6 +16,13 @@ class Layout(NamedTuple):
         plan: The plan, which ignores the queue limit.
         cost: Its cost.
         lower_bound: No plan for the port, feeders and queue limit included, costs less.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> layout = port.deep_sea_optimum(quay)
+        >>> layout.lower_bound <= layout.cost <= quay.cost(port.as_requested(quay))
+        True
     """
 
     plan: Plan

@@ -22,6 +22,14 @@ class Scenarios(NamedTuple):
         queue: [scenario, period] The feeders still waiting at the end of the period.
         berthed: [scenario, feeder] The period in which it got a berth; −1 if not in the horizon.
         berth: [scenario, feeder] That berth; 0 if there was none.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> played = port.simulate(quay, plan, port.sample_services(quay, 10, seed=1))
+        >>> played.queue.shape, played.berthed.shape
+        ((10, 48), (10, 20))
     """
 
     queue: np.ndarray
@@ -30,9 +38,25 @@ class Scenarios(NamedTuple):
 
 
 def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
-    """Play `plan` out, given `services`: a row of the feeders' service times for each scenario.
+    """Play a plan out in given scenarios.
 
-    Two plans that are given the same rows are compared on common random numbers.
+    Two plans that are given the same `services` are compared on common random numbers.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+        plan: A plan that keeps the rules, the queue limit aside.
+        services: A row of the feeders' service times for each scenario, as `sample_services` draws.
+
+    Returns:
+        The `Scenarios`: each one's queue in every period, and when and where its feeders berthed.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> played = port.simulate(quay, plan, port.sample_services(quay, 500, seed=1))
+        >>> round(float(played.queue.mean(axis=0).max()), 1)  # the worst expected queue
+        7.0
     """
     from simlib.port.simulation.queue_kernel import NEVER, berths_taken
 

@@ -18,17 +18,31 @@ class AnnealThenSelect(IndifferenceZone):
     """Search first, then run `KN` on the most promising points, with fresh observations.
 
     The search's observations made those points look good, so KN is not shown them. Its guarantee
-    then holds exactly, but for the shortlist only: the best of all may not be on it. The MATLAB
-    study of the first lessons proposes this, and does not try it.
+    then holds exactly, but for the shortlist only: the best of all may not be on it.
 
     Args:
-        delta, alpha, n0: As for `KN`.
+        delta: The smallest difference in means that KN is to detect.
+        alpha: The accepted probability of missing the best of the shortlist, if it leads by that.
+        n0: KN's first stage: observations of each point on the shortlist.
         shortlist: How many points go forward: those with the best mean plus standard error.
             Fewer, if the budget cannot give each its first `n0` observations.
         search_budget: Observations for the search: by default half of the budget, or 5,000 if
             there is none.
         annealer: The search: any solver that does not replay. By default `Annealing`, moving
             along the lattice if the space is unbounded. The space cannot be `Reals`.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([i / 2 for i in range(40)])
+        >>> result = simlib.solve(problem, simlib.AnnealThenSelect(delta=0.5), 3000, seed=1)
+        >>> result.x, result.guarantee_holds
+        (1, True)
+
+    References:
+        The unsigned MATLAB study of `Annealing` proposes the combination, and does not try it.
+
+        Kim and Nelson (2001). A fully sequential procedure for indifference-zone selection in
+        simulation. ACM Transactions on Modeling and Computer Simulation 11(3).
     """
 
     shortlist: int = 10
@@ -71,6 +85,7 @@ class AnnealThenSelect(IndifferenceZone):
         yield from select_among(search, kn, self._most_promising(search))
 
     def _most_promising(self, search: Search) -> list[Point]:
+        """The shortlist: the points with the lowest mean plus standard error."""
         tallies = search.tallies
         variances = [tally.variance for tally in tallies.values() if tally.count > 1]
         variance = statistics.fmean(variances) if variances else 0.0

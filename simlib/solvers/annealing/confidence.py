@@ -18,8 +18,8 @@ class ConfidenceAnnealing(DiscreteSearch):
     """Annealing that counts only the part of a rise that is statistically significant.
 
     The rise in Metropolis's rule is the lower confidence limit of the difference in means, so
-    doubt counts in the candidate's favour. Neighbourhoods must be symmetric and connect all the
-    points. This is Algorithm 2 of Alkhamis and Ahmed (2004).
+    uncertainty counts in the candidate's favour. Neighbourhoods must be symmetric and connect all
+    the points. This is the paper's Algorithm 2.
 
     Args:
         temperature: A number, in the units of the simulator's output. A function of the
@@ -31,6 +31,17 @@ class ConfidenceAnnealing(DiscreteSearch):
         neighbourhood: "all", "line", "ring", "lattice", or a function from `x` to its neighbours.
         replications: N_k, at least 2: a number or a function of k. Convergence needs it to grow
             without bound. The paper gives no formula; the default is ⌊2 ln(10 + k)⌋.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> solver = simlib.ConfidenceAnnealing(temperature=0.5, neighbourhood="ring")
+        >>> simlib.solve(problem, solver, budget=2000, seed=1).x
+        2
+
+    References:
+        Alkhamis and Ahmed (2004). Simulation-based optimization using simulated annealing with
+        confidence interval. Proceedings of the Winter Simulation Conference.
     """
 
     temperature: Cooling = 1.0

@@ -16,7 +16,6 @@ class ConstantTemperatureAnnealing(DiscreteSearch):
 
     The walk is a Markov chain that keeps moving; it is the estimator that converges. Both
     estimators need neighbourhoods that are symmetric and connect all the points.
-    Alrefaei and Andradóttir (1999), known to us through Alkhamis and Ahmed's account.
 
     Args:
         temperature: In the units of the simulator's output: about the rise worth climbing.
@@ -25,6 +24,18 @@ class ConstantTemperatureAnnealing(DiscreteSearch):
         neighbourhood: "all", "line", "ring", "lattice", or a function from `x` to its neighbours.
         replications: Observations of each of the two points in iteration k: a number or a
             function of k. The default, ⌊2 ln(10 + k)⌋, is our choice.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> solver = simlib.ConstantTemperatureAnnealing(temperature=0.5)
+        >>> simlib.solve(problem, solver, budget=1000, seed=1).x
+        2
+
+    References:
+        Alrefaei and Andradóttir (1999). A simulated annealing algorithm with constant
+        temperature for discrete stochastic optimization. Management Science 45(5). We know it
+        through Alkhamis and Ahmed's account.
     """
 
     temperature: float = 1.0

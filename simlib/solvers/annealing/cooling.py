@@ -14,7 +14,20 @@ Cooling = float | Callable[[int], float]
 
 @dataclass(frozen=True)
 class LogarithmicCooling:
-    """T_k = scale / ln(offset + k). Call it with an iteration k, or an array of them."""
+    """The cooling schedule T_k = scale / ln(offset + k), which falls very slowly.
+
+    Calling it with an iteration k, or an array of them, returns the temperature.
+
+    Args:
+        scale: In the units of the simulator's output.
+        offset: Greater than 1. A larger one starts the schedule cooler.
+
+    Example:
+        >>> import simlib
+        >>> cooling = simlib.LogarithmicCooling(scale=2)
+        >>> [round(float(cooling(k)), 2) for k in (0, 1000, 1_000_000)]
+        [0.87, 0.29, 0.14]
+    """
 
     scale: float = 1.0
     offset: float = 10.0
@@ -29,7 +42,20 @@ class LogarithmicCooling:
 
 @dataclass(frozen=True)
 class GeometricCooling:
-    """T_k = start · rate^k. Call it with an iteration k, or an array of them."""
+    """The cooling schedule T_k = start · rate^k, which falls quickly.
+
+    Calling it with an iteration k, or an array of them, returns the temperature.
+
+    Args:
+        start: The first temperature, in the units of the simulator's output.
+        rate: What the temperature is multiplied by in each iteration, between 0 and 1.
+
+    Example:
+        >>> import simlib
+        >>> cooling = simlib.GeometricCooling(start=8, rate=0.5)
+        >>> [cooling(k) for k in range(4)]
+        [8.0, 4.0, 2.0, 1.0]
+    """
 
     start: float
     rate: float
@@ -43,6 +69,7 @@ class GeometricCooling:
 
 
 def temperature_at(cooling: Cooling, k: int, name: str = "cooling") -> float:
+    """T_k from a schedule or a constant, checked. An error calls the schedule `name`."""
     if not callable(cooling):
         return checks.finite_number(name, cooling, least=0)
     temperature = cooling(k)

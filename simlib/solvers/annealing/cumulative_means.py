@@ -26,6 +26,16 @@ class Annealing(DiscreteSearch):
             T is in the units of the simulator's output. The default is 1 / ln(10 + k).
         neighbourhood: "all", "line", "ring", "lattice", or a function from `x` to its neighbours.
         replications: Observations of each of the two points in an iteration, or a function of k.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> solver = simlib.Annealing(cooling=simlib.GeometricCooling(start=2, rate=0.99))
+        >>> simlib.solve(problem, solver, budget=500, seed=1).x
+        2
+
+    References:
+        An unsigned MATLAB study, in Chinese, of annealing for simulation optimization.
     """
 
     estimator: Literal["best_mean", "most_visited"] = "best_mean"

@@ -25,7 +25,7 @@ class HypothesisTestAnnealing(Solver):
 
     Each point is simulated once, `replications` times over, and the best sample mean seen is
     recommended. An ignored candidate does not count as a move, so where nothing is significant
-    only the budget ends the run. Wang and Zheng (2004); their symbols are in brackets.
+    only the budget ends the run. The paper's symbols are in brackets.
 
     Args:
         replications: Observations of each point; at least 2 if the test estimates variances.
@@ -44,6 +44,17 @@ class HypothesisTestAnnealing(Solver):
         step: On `Reals`, the scale of the Cauchy moves: one number, or one for each variable.
         neighbourhood: On other spaces, as for `Annealing`. By default "lattice" on `Integers`
             and "all" on `Choices`.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.schaffer()  # its minimum is at (0, 0)
+        >>> result = simlib.solve(problem, simlib.HypothesisTestAnnealing(), 10_000, seed=1)
+        >>> result.gap < 0.01
+        True
+
+    References:
+        Wang and Zheng (2004). Simulated annealing approach based on hypothesis test for
+        stochastic optimization problems (in Chinese). Control and Decision 19(2).
     """
 
     replications: int = 10

@@ -21,7 +21,7 @@ class PerturbationAnnealing(DiscreteSearch):
     After a simulation, the next candidate is replayed from its paths; so is the one after that,
     for as long as the rebuilt paths keep their order of events. Replays use `Problem.replay` and
     cost no budget. On a problem without it, every candidate is simulated. The answer is the
-    point at which the walk ends. Zeng and Wu; the paper gives no parameter values.
+    point at which the walk ends. The paper gives no parameter values.
 
     Args:
         temperature: The first temperature, in the units of the simulator's output.
@@ -33,6 +33,21 @@ class PerturbationAnnealing(DiscreteSearch):
             the paper does.
         reuse_paths: False simulates every candidate.
         neighbourhood: As for `Annealing`. By default "lattice" on `Integers`, "all" on `Choices`.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     noise = rng.normal()
+        ...     return simlib.Recorded((x[0] - 4) ** 2 + noise, path=noise)
+        >>> def replay(noise, x):
+        ...     return (x[0] - 4) ** 2 + noise, True
+        >>> problem = simlib.Problem(simulate, simlib.Integers([0], [9]), replay=replay)
+        >>> simlib.solve(problem, simlib.PerturbationAnnealing(), budget=200, seed=1).x
+        (4,)
+
+    References:
+        Zeng and Wu. A joint DEDS simulation-optimization algorithm with simulated annealing and
+        perturbation analysis (in Chinese; received 1991).
     """
 
     temperature: float = 1.0

@@ -28,8 +28,21 @@ class Auto(Solver):
     """The default solver. It has no settings, and needs no knowledge of the noise or the scale.
 
     Among alternatives it runs `OCBA`, or sequential halving if they are many for the budget. Over
-    vectors it surveys the space, descends into each promising valley, refines the best descent by
-    regression, and ends with a selection. It promises nothing about the optimum.
+    vectors it simulates an initial design, runs CMA-ES in each promising valley, refines the best
+    of those descents by regression, and ends with a selection. It promises no optimum.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> simlib.solve(problem, simlib.Auto(), budget=2000, seed=1).x
+        (3, -7)
+
+    References:
+        Hansen and Ostermeier (2001). Completely derandomized self-adaptation in evolution
+        strategies. Evolutionary Computation 9(2). The descents are a variant of their CMA-ES;
+        the combination of methods is our own.
     """
 
     needs_one_thread: ClassVar[bool] = True

@@ -20,9 +20,9 @@ _FINALISTS_PER_NICHE = 3
 class ISC(Solver):
     """A niching genetic algorithm, a local search from each good niche, and a final selection.
 
-    The three phases are those of Xu, Nelson and Hong (2010), which we know through standard
-    accounts. The genetic operators are our own, and phases end by shares of the budget where
-    theirs end by statistical rules. The selection uses fresh observations.
+    The three phases are those of Industrial Strength COMPASS. The genetic operators are our own,
+    and phases end by shares of the budget where the paper's end by statistical rules. The selection
+    uses fresh observations.
 
     Args:
         delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the points
@@ -35,6 +35,16 @@ class ISC(Solver):
         radius: Of a niche, as a share of the variables' ranges (root mean square).
         shares: Of the budget, for the global phase and for the local searches together.
         local: The local search.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.multimodal()  # the best of 25 local minima is (10, 10)
+        >>> simlib.solve(problem, simlib.ISC(), budget=10_000, seed=1).x
+        (10, 10)
+
+    References:
+        Xu, Nelson and Hong (2010). Industrial strength COMPASS. ACM Transactions on Modeling
+        and Computer Simulation 20(1). We know it through standard accounts.
     """
 
     needs_independence: ClassVar[bool] = True

@@ -26,25 +26,46 @@ def logarithmic(k: int) -> int:
 
 @dataclass(frozen=True, kw_only=True)
 class LCRS(Solver):
-    """Sample near the best point so far, simulate, and narrow the region in which to sample.
+    """Locally convergent random search: sample near the best point so far, and narrow in on it.
 
-    If `replications` grows without bound, and the parts meet the conditions of lesson 09, the
-    incumbent is in the end always a local optimum. Hong and Nelson (2007), known to us through a
-    survey. docs/solvers.md gives the form of a user's own parts.
+    The best point so far is the *incumbent*. Iteration k has four steps:
+
+    1. Construct the most promising area C_k around the incumbent, from the visited points.
+    2. Sample a set S_k of candidates from C_k.
+    3. Choose an estimation set E_k of visited points, and bring each up to N_k observations.
+    4. Make the point of E_k with the lowest sample mean the incumbent.
+
+    If N_k grows without bound, and the parts meet the conditions of lesson 09, the incumbent is in
+    the end always a local optimum. docs/solvers.md gives the form of a user's own parts.
 
     Args:
-        region: "promising_area", "hyperbox", or a function.
-        sampler: "revised_mix_d", "mix_d", "coordinate", "box", or a function.
-        estimation: What to simulate besides the incumbent and the new sample: everything
-            "visited"; the points whose half-spaces are "active"; the "least" that the theory
-            needs (the start and the visited neighbours); nothing, for "new"; or a function.
-        replications: The observations N_k that each of those must have in all by iteration
-            k = 1, 2, …: a function of k, or a number.
+        region: How step 1 makes C_k: "promising_area", "hyperbox", or a function.
+        sampler: How step 2 draws: "revised_mix_d", "mix_d", "coordinate", "box", or a function.
+        estimation: What step 3 simulates besides the incumbent and S_k: everything "visited"; the
+            "least" that the theory needs (the start and the incumbent's visited neighbours); those
+            and the points whose half-spaces are "active"; nothing, for "new"; or a function.
+        replications: N_k for k = 1, 2, …: a function of k, or a number. The default is
+            max(5, ⌈5 (ln k)^1.01⌉). When an iteration has nothing to simulate, k skips ahead.
         candidates: Points sampled in an iteration.
         prune_every: Iterations between prunings of redundant half-spaces; None never prunes.
         delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
         alpha: The accepted probability, over all the tests of a run, of stopping at a point
             with a neighbour that is better by `delta`.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> solver = simlib.LCRS(sampler="coordinate", delta=1)
+        >>> result = simlib.solve(problem, solver, budget=5000, seed=1)
+        >>> result.x, result.stop_reason
+        ((3, -7), 'finished')
+
+    References:
+        Hong and Nelson (2007). A framework for locally convergent random-search algorithms for
+        discrete optimization via simulation. ACM Transactions on Modeling and Computer
+        Simulation 17(4). We know it through a survey.
     """
 
     region: str | HalfSpaces = "promising_area"
@@ -160,11 +181,37 @@ class LCRS(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Compass(LCRS):
-    """`LCRS` in the most promising area, simulating the points whose half-spaces are active.
+    """COMPASS: `LCRS` among the points that are nearer to the incumbent than to any other visited.
 
-    That is the revised form, with the active set found exactly. `estimation="visited"` is the
-    original of Hong and Nelson (2006). We know both through a survey. Its own work grows quickly
-    with the number of variables: beyond about ten, prefer `AHA`.
+    By default it is the revised form, which simulates the points whose half-spaces are active; we
+    find those exactly. Its own work grows quickly with the number of variables: beyond about ten,
+    prefer `AHA`.
+
+    Args:
+        region: As in `LCRS`; by default the "promising_area".
+        sampler: As in `LCRS`; by default "revised_mix_d".
+        estimation: As in `LCRS`; by default "active". The original method is "visited".
+        replications: N_k, as in `LCRS`.
+        candidates: Points sampled in an iteration.
+        prune_every: Iterations between prunings of redundant half-spaces; None never prunes.
+        delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
+        alpha: The accepted probability of stopping at a point with a neighbour better by `delta`.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> simlib.solve(problem, simlib.Compass(), budget=2000, seed=1).x
+        (3, -7)
+
+    References:
+        Hong and Nelson (2006). Discrete optimization via simulation using COMPASS. Operations
+        Research 54(1). We know it through a survey.
+
+        Hong and Nelson (2007). A framework for locally convergent random-search algorithms for
+        discrete optimization via simulation. ACM Transactions on Modeling and Computer
+        Simulation 17(4). We know it through a survey.
     """
 
     estimation: str | EstimationRule = "active"
@@ -172,10 +219,33 @@ class Compass(LCRS):
 
 @dataclass(frozen=True, kw_only=True)
 class AHA(LCRS):
-    """`LCRS` in a hyperbox, simulating only the incumbent and the new sample.
+    """The adaptive hyperbox algorithm: `LCRS` in a box around the incumbent.
 
-    The adaptive hyperbox algorithm of Xu, Nelson and Hong (2013), known to us through a survey.
-    Its convergence needs finite bounds.
+    Along each axis, the box reaches to the nearest visited coordinate on either side. Only the
+    incumbent and the new sample are simulated. Its convergence needs finite bounds.
+
+    Args:
+        region: As in `LCRS`; by default the "hyperbox".
+        sampler: As in `LCRS`; by default "box". From about 20 variables, prefer "coordinate".
+        estimation: As in `LCRS`; by default "new".
+        replications: N_k, as in `LCRS`.
+        candidates: Points sampled in an iteration.
+        prune_every: It has no effect on a hyperbox.
+        delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
+        alpha: The accepted probability of stopping at a point with a neighbour better by `delta`.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> simlib.solve(problem, simlib.AHA(), budget=2000, seed=1).x
+        (3, -7)
+
+    References:
+        Xu, Nelson and Hong (2013). An adaptive hyperbox algorithm for high-dimensional discrete
+        optimization via simulation problems. INFORMS Journal on Computing 25(1). We know it
+        through a survey.
     """
 
     region: str | HalfSpaces = "hyperbox"

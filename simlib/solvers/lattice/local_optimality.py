@@ -22,13 +22,27 @@ class LocalOptimalityTest(IndifferenceZone):
     """Compare `x0` with its neighbours: the result is `x0` if it passes, else a better neighbour.
 
     A local optimum passes with probability at least 1 − alpha. A point with a neighbour that is
-    better by `delta` fails with that probability. After Xu, Nelson and Hong (2010), known to us
-    through standard accounts.
+    better by `delta` fails with that probability.
 
     Args:
         delta: The smallest improvement that is worth detecting.
         alpha: The accepted probability of each of the two errors.
         n0: Observations of each point from which the variances are estimated.
+
+    Example:
+        >>> import simlib
+        >>> def simulate(x, rng):
+        ...     return (x[0] - 3) ** 2 + (x[1] + 7) ** 2 + rng.normal()
+        >>> problem = simlib.Problem(simulate, simlib.Integers([-20, -20], [20, 20]))
+        >>> test = simlib.LocalOptimalityTest(delta=0.5)
+        >>> simlib.solve(problem, test, x0=(3, -7), seed=1).x  # it passes
+        (3, -7)
+        >>> simlib.solve(problem, test, x0=(5, -7), seed=1).x  # a neighbour is better
+        (4, -7)
+
+    References:
+        Xu, Nelson and Hong (2010). Industrial strength COMPASS. ACM Transactions on Modeling
+        and Computer Simulation 20(1). We know it through standard accounts.
     """
 
     @classmethod

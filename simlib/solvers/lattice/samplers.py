@@ -1,7 +1,4 @@
-"""Ways to draw integer points from a region. Each returns `count` points, perhaps with repeats.
-
-The papers behind the two walks are known to us through a survey.
-"""
+"""Ways to draw integer points from a region. Each returns `count` points, perhaps with repeats."""
 
 from collections.abc import Callable
 
@@ -18,16 +15,60 @@ WARM_UP = 10
 def revised_mix_d(
     region: Region, count: int, rng: np.random.Generator, warm_up: int = WARM_UP
 ) -> list[Point]:
-    """Jump along a random axis, `warm_up` times for each point. Hong and Nelson (2006)."""
+    """Sample integer points of a region by a random walk whose jumps follow a random axis.
+
+    Args:
+        region: Where to sample, such as `Integers.region` gives. The walk starts at its centre.
+        count: How many points to draw.
+        rng: A NumPy Generator.
+        warm_up: The jumps of the walk before each point is taken.
+
+    Returns:
+        `count` points, perhaps with repeats, nearly uniform on those that the walk can reach.
+
+    Example:
+        >>> import numpy as np
+        >>> import simlib
+        >>> from simlib.course import revised_mix_d
+        >>> region = simlib.Integers([0, 0], [9, 9], A=[[1, 1]], b=[9]).region((0, 0))
+        >>> revised_mix_d(region, 3, np.random.default_rng(1))
+        [(1, 5), (0, 0), (0, 4)]
+
+    References:
+        Hong and Nelson (2006). Discrete optimization via simulation using COMPASS. Operations
+        Research 54(1). We know it through a survey.
+    """
     return region.walk(count, warm_up, rng)
 
 
 def mix_d(
     region: Region, count: int, rng: np.random.Generator, warm_up: int = WARM_UP
 ) -> list[Point]:
-    """Jump along the line to a random point of the covering box. Pichitlamken and Nelson (2003).
+    """Sample integer points of a region by a random walk whose jumps aim at random points.
 
-    Few lattice points lie on such a line, and in a thin, slanted region often none.
+    Each jump goes along the line to a random point of the region's bounding box. Few lattice points
+    lie on such a line, and in a thin, slanted region often none.
+
+    Args:
+        region: Where to sample, such as `Integers.region` gives. The walk starts at its centre.
+        count: How many points to draw.
+        rng: A NumPy Generator.
+        warm_up: The jumps of the walk before each point is taken.
+
+    Returns:
+        `count` points, perhaps with repeats, nearly uniform on those that the walk can reach.
+
+    Example:
+        >>> import numpy as np
+        >>> import simlib
+        >>> from simlib.course import mix_d
+        >>> region = simlib.Integers([0, 0], [9, 9], A=[[1, 1]], b=[9]).region((0, 0))
+        >>> mix_d(region, 3, np.random.default_rng(1))
+        [(3, 6), (6, 0), (7, 1)]
+
+    References:
+        Pichitlamken and Nelson (2003). A combined procedure for optimization via simulation.
+        ACM Transactions on Modeling and Computer Simulation 13(2). We know it through a survey.
     """
     lower, upper = region.tight_box
     x, points = region.centre, []

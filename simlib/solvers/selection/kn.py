@@ -25,6 +25,17 @@ class KN(IndifferenceZone):
         delta: The smallest difference in means that is worth detecting (the indifference zone δ).
         alpha: The accepted probability of missing a best alternative that leads by `delta`.
         n0: Observations of each alternative from which the variances are estimated.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> result = simlib.solve(problem, simlib.KN(delta=0.1), seed=1)
+        >>> result.x, result.observations, result.guarantee_holds
+        (2, 255, True)
+
+    References:
+        Kim and Nelson (2001). A fully sequential procedure for indifference-zone selection in
+        simulation. ACM Transactions on Modeling and Computer Simulation 11(3).
     """
 
     def search(self, search: Search) -> Requests:

@@ -19,14 +19,25 @@ class OCBA(Selection):
 
     Each rival's share of the observations is in proportion to (its sd / its distance from the
     best)², and the best gets enough to keep up with them. The shares are estimated again after
-    every `increment`. It promises nothing. Chen, Lin, Yücesan and Chick (2000).
+    every `increment`. It promises nothing.
 
     We add one safeguard: a sample variance of zero is replaced by the average variance, or else
     an alternative whose first outcomes happened to be equal would never be simulated again.
 
     Args:
         n0: Observations of each alternative to begin with.
-        increment: Observations handed out in each round.
+        increment: Observations handed out in each round (Δ).
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> result = simlib.solve(problem, simlib.OCBA(), budget=200, seed=1)
+        >>> result.x, result.samples["replications"].tolist()
+        (2, [11, 94, 79, 16])
+
+    References:
+        Chen, Lin, Yücesan and Chick (2000). Simulation budget allocation for further enhancing
+        the efficiency of ordinal optimization. Discrete Event Dynamic Systems 10(3).
     """
 
     n0: int = 10

@@ -17,13 +17,24 @@ from simlib.solvers.selection.base import IndifferenceZone, top_up
 class Rinott(IndifferenceZone):
     """Estimate each variance, take every alternative to h²S²/δ² observations, pick the best mean.
 
-    It never looks at the means until the end, so it pays the price of the hardest case every
-    time. It needs independent random numbers. Rinott (1978).
+    It never looks at the means until the end, so it always takes as many observations as the
+    hardest case needs. It needs independent random numbers.
 
     Args:
         delta: The smallest difference in means that is worth detecting.
         alpha: The accepted probability of missing a best alternative that leads by `delta`.
         n0: Observations of each alternative from which the variances are estimated.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> result = simlib.solve(problem, simlib.Rinott(delta=0.1), seed=1)
+        >>> result.x, result.observations, result.guarantee_holds
+        (2, 4249, True)
+
+    References:
+        Rinott (1978). On two-stage selection procedures and related probability-inequalities.
+        Communications in Statistics A7.
     """
 
     needs_independence: ClassVar[bool] = True

@@ -19,7 +19,6 @@ class ScreenAndSelect(IndifferenceZone):
 
     Half of alpha goes to each step. The alternatives may come with unequal numbers of
     observations, as a search leaves them. It needs independent random numbers.
-    Boesel, Nelson and Kim (2003).
 
     Args:
         delta: The smallest difference in means that is worth detecting.
@@ -29,6 +28,19 @@ class ScreenAndSelect(IndifferenceZone):
             have of it (perhaps none). Only these are compared, so the space may be of any size.
             The guarantee treats the observations as a random sample: if they decided who is on
             the list, or how often each was simulated, leave them out.
+
+    Example:
+        >>> import simlib
+        >>> problem = simlib.problems.normal_systems([3.0, 1.0, 2.0, 4.0])  # system 2 is best
+        >>> solver = simlib.ScreenAndSelect(delta=0.5, earlier={2: [0.7, 1.6], 3: []})
+        >>> result = simlib.solve(problem, solver, seed=1)
+        >>> result.x, result.samples["x"].tolist()
+        (2, [2, 3])
+
+    References:
+        Boesel, Nelson and Kim (2003). Using ranking and selection to "clean up" after
+        simulation optimization. Operations Research 51(5). We know it through standard
+        accounts.
     """
 
     needs_independence: ClassVar[bool] = True

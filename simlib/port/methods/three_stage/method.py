@@ -45,6 +45,13 @@ class Stages(NamedTuple):
             estimate's standard error, and the replications.
         plan: The finalist that was chosen.
         effort: All the replications.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> stages = port.ThreeStage(clusters=2).run(quay, budget=50_000, seed=1)
+        >>> len(stages.generations), len(stages.finalists), stages.effort <= 50_000
+        (3, 2, True)
     """
 
     generations: np.ndarray
@@ -77,6 +84,19 @@ class ThreeStage:
         penalty: The first λ.
         growth: λ grows by this share after a generation whose best plan exceeds the limit.
         clusters: The most local searches.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> method = port.ThreeStage(decoding="nearest", sampler="coordinate")
+        >>> found = port.solve(quay, method, budget=100_000, seed=1, replications=1000)
+        >>> quay.violations(found.plan)
+        []
+
+    References:
+        Jia, Li and Xu (2020). A simulation optimization method for deep-sea vessel berth
+        planning and feeder arrival scheduling at a container port. Transportation Research Part
+        B 142. We know it through a survey.
     """
 
     decoding: Placing = "earliest"
@@ -102,7 +122,16 @@ class ThreeStage:
         checks.finite_number("growth", self.growth, least=0)
 
     def run(self, port: Port, budget: int = DEFAULT_BUDGET, seed: int | None = None) -> Stages:
-        """Run all three stages on `budget` replications, and return what each did."""
+        """Run all three stages, and keep what each did. `solve` gives only the plan, evaluated.
+
+        Args:
+            port: From `read_calls`, `example` or `generate`.
+            budget: The most replications of the horizon to simulate.
+            seed: The same seed gives the same run.
+
+        Returns:
+            The `Stages`.
+        """
         return self.run_reporting(port, budget, seed, lambda share: None)
 
     def run_reporting(

@@ -72,10 +72,28 @@ class Relaxation:
 
 
 def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
-    """`plan` without conflicts among its deep-sea vessels, or None if there is no room.
+    """Remove the conflicts among a plan's deep-sea vessels, as the three-stage method does.
 
-    A vessel that is in the way of one before it in the table goes `to` the "earliest" time at
-    which its berths are free, or to the "nearest". If there is none, it may change berths.
+    A vessel that overlaps one before it in the table gets another start on the same berths. Only if
+    those are never free may it change berths.
+
+    Args:
+        port: From `read_calls`, `example` or `generate`.
+        plan: A plan whose vessels may overlap, but are each within their own bounds.
+        to: Whether such a vessel goes to the "earliest" free time, or the "nearest".
+
+    Returns:
+        A new `Plan`, or None if there is no room.
+
+    Example:
+        >>> from simlib import port
+        >>> quay = port.example("small")
+        >>> plan = port.as_requested(quay)
+        >>> plan.berth[:2], plan.start[:2] = 1, 12  # two vessels in one place
+        >>> quay.violations(plan)[0]
+        'D01 and D02 both hold berth 1 in period 12'
+        >>> quay.violations(port.repair(quay, plan, to="nearest"))
+        []
     """
     checks.one_of("to", to, get_args(Placing))
     return _repaired(port, checked_plan(checked_port(port), plan, conflicts_allowed=True), to)
