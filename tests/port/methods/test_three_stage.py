@@ -1,8 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from port_support import deep_sea, feeder, overlaps, ports, random_plan, table
+from support import Z, proportion_error
 
 from simlib import port
 from simlib.port.methods.three_stage.genetic import order_crossover
@@ -100,8 +103,51 @@ def test_a_confined_local_search_leaves_the_feeders_within_their_cluster():
     assert strays[True] == 0 < strays[False]
 
 
-@pytest.mark.parametrize("setting", [{"population": 20}, {"mutation": 0}, {"clusters": 1}])
-def test_each_number_changes_the_run(setting):
-    quay = port.example("small")
-    usual, other = (port.ThreeStage(**it).run(quay, 60_000, seed=1) for it in ({}, setting))
-    assert not np.array_equal(usual.clean_up, other.clean_up)
+@pytest.fixture
+def permutations(monkeypatch):
+    """Each permutation that the genetic algorithm evaluates, in order."""
+    seen, decoded = [], Relaxation.decoded
+
+    def decoded_and_listed(relaxation, genes, nearest):
+        seen.append(genes.tolist())
+        return decoded(relaxation, genes, nearest)
+
+    monkeypatch.setattr(Relaxation, "decoded", decoded_and_listed)
+    return seen
+
+
+@pytest.mark.parametrize("size", [7, 20])
+def test_each_generation_evaluates_a_population_within_the_global_share(size, permutations):
+    stages = port.ThreeStage(population=size).run(port.example("small"), 500 * 128, seed=1)
+    assert len(stages.generations) == 200 // size  # 40% of 500 batches of 128 replications
+    assert len(permutations) == size * len(stages.generations)
+    assert len(stages.population) == size
+
+
+def every_crossover(parents):
+    for kept, other in itertools.permutations(parents, 2):
+        for first, last in itertools.combinations(range(len(kept) + 1), 2):
+            rest = [gene for gene in other if gene not in kept[first:last]]
+            yield rest[:first] + kept[first:last] + rest[first:]
+
+
+@pytest.mark.parametrize("mutation", [0, 0.4, 1])
+def test_a_child_is_a_crossover_with_two_genes_swapped_at_the_mutation_rate(mutation, permutations):
+    quay, size, changed_genes = port.example("small"), 6, []
+    for seed in range(12):
+        permutations.clear()
+        port.ThreeStage(population=size, mutation=mutation, clusters=1).run(quay, 12_800, seed)
+        crossovers = np.array(list(every_crossover(permutations[:size])))
+        children = permutations[size : 2 * size]
+        changed_genes += [(crossovers != child).sum(axis=1).min() for child in children]
+    assert set(changed_genes) <= {0, 2}
+    rate = mutation * 23 / 24  # one swap in 24 is of a gene with itself
+    error = proportion_error(rate, len(changed_genes))
+    assert np.mean(np.equal(changed_genes, 2)) == pytest.approx(rate, abs=Z * error)
+
+
+@pytest.mark.parametrize("count", [1, 2, 5])
+def test_there_is_a_local_search_and_a_finalist_for_each_cluster(count):
+    stages = port.ThreeStage(clusters=count).run(port.example("small"), 64_000, seed=1)
+    assert set(stages.clusters) == set(range(count))
+    assert len(stages.descents) == len(stages.finalists) == len(stages.clean_up) == count

@@ -53,7 +53,10 @@ def test_it_simulates_only_feasible_points_within_the_budget(space, budget, sd, 
 @pytest.mark.parametrize(("scale", "shift"), [(1, 0), (1e-12, 0), (1e12, 0), (1, 1e9)])
 def test_it_needs_no_knowledge_of_the_scale(scale, shift):
     problem = bowl((37, -62, 11), Integers([-100] * 3, [100] * 3), 10, scale, shift)
-    assert solve(problem, budget=1000, seed=1).x == (37, -62, 11)
+    runs = 60
+    found = np.mean([solve(problem, budget=1000, seed=s).x == (37, -62, 11) for s in range(runs)])
+    # At scale 1 it finds the exact optimum in 375 of 400 runs, on the seeds from 1,000.
+    assert found > 375 / 400 - Z * proportion_error(375 / 400, runs, 400)
 
 
 @pytest.mark.parametrize(
