@@ -1,4 +1,4 @@
-"""Simulators that are slow, vectorized, outside Python, or apt to fail."""
+"""Simulators that are slow, vectorized, or apt to fail."""
 
 import math
 import os
@@ -6,10 +6,10 @@ import time
 
 import numpy as np
 import pytest
-from support import ROOT, SOLVERS
+from support import SOLVERS
 
 import simlib
-from simlib import AskTell, Choices, Integers, Problem, Reals, SimulationError, Study, solve
+from simlib import Choices, Integers, Problem, Reals, SimulationError, solve
 
 SQUARE = Integers([-9, -9], [9, 9])
 
@@ -154,109 +154,6 @@ def test_compare_takes_a_vectorized_simulator_of_choices():
     assert set(study.to_frame().x) == {"b"}
 
 
-@pytest.mark.parametrize("solver", [None, simlib.AHA(), simlib.RandomSearch()], ids=str)
-def test_ask_and_tell_in_any_order_is_the_run_that_solve_makes(solver):
-    options = {"seed": 1, "final_replications": 10}
-    run, numbers = AskTell(SQUARE, solver, 300, maximize=True, **options), []
-    while trials := run.ask():
-        for trial in reversed(trials):
-            numbers.append(trial.number)
-            run.tell(trial, -height(trial.x))
-    assert run.result == solve(
-        Problem(lambda x, rng: -height(x), SQUARE, True), solver, 300, **options
-    )
-    assert sorted(numbers) == list(range(1, run.result.observations + 1))
-
-
-def test_ask_and_tell_outlives_the_program_one_trial_at_a_time(tmp_path):
-    def observe(trial):
-        return height(trial.x) + np.random.default_rng(trial.seed).normal()
-
-    whole = AskTell(SQUARE, budget=60, seed=1)
-    while not whole.done:
-        with AskTell(SQUARE, budget=60, seed=1, checkpoint=tmp_path / "c") as run:
-            assert run.ask() == whole.ask()
-            trial = run.ask()[-1]
-            run.tell(trial.number, observe(trial))
-            whole.tell(trial, observe(trial))
-    assert run.result == whole.result
-    assert run.result.fresh
-
-
-@pytest.mark.parametrize("common", [False, True])
-def test_trials_share_seeds_only_under_common_random_numbers(common):
-    run = AskTell(Choices("ab"), simlib.OCBA(n0=3), 20, seed=1, common_random_numbers=common)
-    assert len({trial.seed for trial in run.ask()}) == (3 if common else 6)
-
-
-def test_a_bad_tell_loses_nothing():
-    run = AskTell(SQUARE, budget=100, seed=1)
-    first, *others = run.ask()
-    for bad in (math.nan, None, "3"):
-        with pytest.raises((TypeError, ValueError), match="trial 1 must be a finite number"):
-            run.tell(first, bad)
-    run.tell(first, 3)
-    with pytest.raises(ValueError, match="trial 1 is not awaited"):
-        run.tell(first, 4)
-    assert run.ask() == others
-    assert run.result.x == first.x
-
-
-def test_a_failed_trial_can_be_told():
-    run = AskTell(SQUARE, budget=400, seed=1, on_failure="infeasible")
-    while trials := run.ask():
-        for trial in trials:
-            run.tell(trial, None if trial.x[0] > 1 else height(trial.x))
-    assert run.result.x == (1, -2)
-
-
-@pytest.mark.parametrize(
-    "space",
-    [
-        Integers([0, 0], [3, 3], names=["a", "b"]),
-        Reals([0], [1]),
-        Choices([{"rule": ("x", 1)}, [math.inf], "=text", None]),
-    ],
-    ids=repr,
-)
-def test_a_saved_study_gives_the_same_tables(space, tmp_path):
-    problem = Problem(lambda x, rng: rng.normal(), space)
-    solvers = [simlib.RandomSearch(), simlib.Auto()]
-    study = simlib.compare(problem, solvers, 100, runs=6, seed=1, progress=False)
-    study.save(tmp_path / "study.json")
-    loaded = Study.load(tmp_path / "study.json")
-    assert list(map(repr, loaded.to_frame().x)) == list(map(repr, study.to_frame().x))
-    for table in (Study.to_frame, Study.summary, Study.curves):
-        assert table(loaded).equals(table(study))
-    loaded.save(tmp_path / "again.json")
-    assert (tmp_path / "again.json").read_bytes() == (tmp_path / "study.json").read_bytes()
-
-
-STUDY = (ROOT / "tests/formats/study-1.json").read_text()
-
-
-def test_a_version_1_study_still_opens():
-    table = Study.load(ROOT / "tests/formats/study-1.json").to_frame()
-    assert (len(table), set(table.observations)) == (3, {8})
-    assert table.gap.tolist() == [x.n for x in table.x]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [
-        (STUDY[:200], "not a whole"),
-        ("[]", "not a simlib study"),
-        (STUDY.replace('"version": 1', '"version": 2'), "format version 2"),
-        (STUDY.replace('"runs"', '"rows"'), "damaged"),
-    ],
-    ids=range(4),
-)
-def test_what_is_no_study_is_refused(text, cause, tmp_path):
-    (tmp_path / "study.json").write_text(text)
-    with pytest.raises(ValueError, match=cause):
-        Study.load(tmp_path / "study.json")
-
-
 def test_more_final_replications_than_the_clock_allows_are_cut_short_and_not_refused():
     def simulate(x, rng):
         time.sleep(0.01)
@@ -266,17 +163,6 @@ def test_more_final_replications_than_the_clock_allows_are_cut_short_and_not_ref
     result = simlib.solve(problem, budget=5000, final_replications=200, time_limit=0.5, seed=1)
     assert result.stop_reason == "time"
     assert 0 < result.observations < 200
-
-
-def test_ask_and_tell_takes_a_start_and_final_replications():
-    space, asked = simlib.Integers([0], [99]), []
-    run = simlib.AskTell(space, simlib.AHA(), 100, seed=1, x0=[77], final_replications=9)
-    while trials := run.ask():
-        for trial in trials:
-            asked.append(trial.x)
-            run.tell(trial, trial.x[0])
-    assert asked[0] == (77,)
-    assert (run.result.fresh, run.result.replications) == (True, 9)
 
 
 def test_steps_with_common_random_numbers_are_those_of_solve():

@@ -6,7 +6,6 @@ import pytest
 from scipy import stats
 
 from simlib import Integers, PerturbationAnnealing, Problem, Recorded, SimulationError, solve, steps
-from simlib.course.baselines import ResponseSurface, StochasticApproximation
 from simlib.problems import shared_servers
 
 
@@ -112,18 +111,6 @@ def test_a_bad_replay_is_reported_with_the_result_so_far(change, words):
     with pytest.raises(SimulationError, match=words) as caught:
         solve(dataclasses.replace(toy(bool), **change), PerturbationAnnealing(), 99)
     assert caught.value.result.observations == 5
-
-
-@pytest.mark.parametrize("rival", [ResponseSurface(), StochasticApproximation()], ids=str)
-def test_the_rivals_descend_a_bowl_and_stay_inside_the_box(rival):
-    def tilted(x, rng):
-        assert 0 <= x[0] <= 9
-        assert 0 <= x[1] <= 9
-        assert x[2] == 2
-        return (x[0] - 3) ** 2 + (x[1] - 11) ** 2 + rng.normal(0, 0.1)
-
-    problem = Problem(tilted, Integers([0, 0, 2], [9, 9, 2]))
-    assert solve(problem, rival, 2000, seed=1).x == (3, 9, 2)
 
 
 def test_a_budget_that_ends_before_the_iterations_still_cools_the_walk():

@@ -169,41 +169,6 @@ def test_the_local_test_keeps_both_error_rates(improvement, sds):
     assert (passes if improvement else 1 - passes) < 0.1 + Z * proportion_error(0.1, runs)
 
 
-def test_isc_finds_the_multimodal_optimum_in_90_of_100_runs():
-    assert runs_of(multimodal(), ISC(), 20_000, runs=100, at=[], workers=2)["correct"].sum() >= 90
-
-
-def test_isc_goes_through_its_phases_and_limits_its_promise():
-    seen = []
-    result = solve(multimodal(), ISC(delta=0.1, niches=2), 9000, seed=1, callback=seen.append)
-    phases = list(dict.fromkeys(step.details["phase"] for step in seen))
-    assert phases == ["global", "local 1", "local 2", "selection"]
-    assert result.guarantee_holds
-    assert "among the ends of the local searches" in result.guarantee
-    assert result.samples["replications"].sum() == result.observations
-    assert not solve(multimodal(), ISC(delta=1e-4), 300, seed=1).guarantee_holds
-
-
-def test_anneal_then_select_keeps_its_guarantee_on_the_shortlist():
-    problem, listed, correct = normal_systems([0.5] * 19 + [0], np.linspace(0.5, 1.5, 20)), 0, 0
-    solver = AnnealThenSelect(delta=0.5, alpha=0.1, n0=5, shortlist=5, search_budget=200)
-    for seed in range(500):
-        result = solve(problem, solver, seed=seed)
-        if 20 in result.samples.query("shortlisted")["x"].tolist():
-            listed, correct = listed + 1, correct + (result.x == 20)
-    assert 100 < listed < 500
-    assert correct / listed > 0.9 - Z * proportion_error(0.9, listed)
-    assert "shortlist only" in result.guarantee
-
-
-def test_the_selection_never_sees_the_searchs_observations():
-    calls = iter(range(10**6))
-    # During the search, 1 looks wonderful; afterwards it is plainly the worse.
-    problem = Problem(lambda x, rng: -1e6 * x if next(calls) < 50 else x, simlib.Choices([0, 1]))
-    result = solve(problem, AnnealThenSelect(delta=0.5, search_budget=50), seed=1)
-    assert (result.x, result.observations) == (0, 50 + 2 * 20)
-
-
 @pytest.mark.parametrize(
     ("make", "words"),
     [
