@@ -48,7 +48,8 @@ class AllocationRule:
             self._skips = 0
             yield from bring_up_to(self._search, points, N_k)
         else:
-            self._k *= 2 ** max(1, self._k.bit_length() // 10)
+            if self._k <= _LARGEST_K or self._keeps_growing():
+                self._k *= 2 ** max(1, self._k.bit_length() // 10)  # ln k grows by about a tenth
             self._skips += 1
             yield Simulate([], 0)  # the run loop reports an iteration at each request
         return N_k
@@ -56,6 +57,9 @@ class AllocationRule:
     def _target(self, k: int) -> int:
         """N_k. Beyond the largest k, a schedule that is still growing goes on as a logarithm."""
         target = replications_at(self._schedule, min(k, _LARGEST_K))
-        if k > _LARGEST_K and target > replications_at(self._schedule, math.isqrt(_LARGEST_K)):
+        if k > _LARGEST_K and self._keeps_growing():
             return math.ceil(target * math.log(k) / math.log(_LARGEST_K))
         return target
+
+    def _keeps_growing(self) -> bool:
+        return self._target(_LARGEST_K) > self._target(math.isqrt(_LARGEST_K))

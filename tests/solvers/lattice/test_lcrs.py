@@ -20,6 +20,7 @@ from simlib import (
     steps,
 )
 from simlib.problems import multimodal, normal_systems, singular
+from simlib.solvers.lattice.allocation import AllocationRule
 
 INF = math.inf
 LOCAL = [Compass(), Compass(estimation="visited"), LCRS(sampler="coordinate"), AHA()]
@@ -139,6 +140,22 @@ def test_a_converged_run_spends_its_budget_without_idling(solver):
 def test_constant_replications_finish_when_nothing_is_left_to_learn():
     result = solve(bowl((1, 1), Integers([0, 0], [2, 2])), Compass(replications=2), 10**6, seed=1)
     assert (result.stop_reason, result.observations <= 18) == ("finished", True)
+
+
+@pytest.mark.parametrize("schedule", [5, lambda k: min(k, 5)], ids=["constant", "capped"])
+def test_a_schedule_that_has_stopped_growing_does_not_inflate_the_iteration_count(
+    schedule, monkeypatch
+):
+    """New points now and then keep such a search going, and each idle iteration skips k ahead."""
+    target = AllocationRule._target
+
+    def bounded_target(rule, k):
+        assert k.bit_length() < 100  # or else its digits alone soon fill the memory
+        return target(rule, k)
+
+    monkeypatch.setattr(AllocationRule, "_target", bounded_target)
+    problem = bowl([0] * 5, Integers([-5] * 5, [5] * 5))
+    assert solve(problem, AHA(replications=schedule), 20_000, seed=1).stop_reason == "finished"
 
 
 def test_every_part_can_be_replaced():
