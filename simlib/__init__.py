@@ -77,7 +77,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> ModuleType:
-    """`simlib.viz` loads matplotlib, so it waits until it is asked for."""
+    """Import `simlib.viz` on first use, because it loads matplotlib."""
     if name == "viz":
         return importlib.import_module("simlib.viz")
     raise AttributeError(f"module 'simlib' has no attribute {name!r}")

@@ -10,7 +10,7 @@ FAILED, BAD_INPUT = 1, 2
 
 @contextmanager
 def plain_errors(*kinds: type[Exception]) -> Iterator[None]:
-    """Errors of these kinds, and the system's, are the user's to mend: they need no traceback."""
+    """Print errors of these kinds, and OSError, without a traceback, and exit with status 2."""
     expected: tuple[type[Exception], ...] = (*kinds, OSError)
     try:
         yield

@@ -118,7 +118,7 @@ def _with_example(calls: Path, *given: float | None) -> tuple[Path, list[float]]
 
 
 def _check_writable(paths: list[Path], calls: Path) -> None:
-    """Before the search, so that minutes of it are not lost."""
+    """Check that the output files can be written, before the search spends minutes."""
     for path in paths:
         if path.exists() and (path.is_dir() or path.samefile(calls)):
             what = "a folder" if path.is_dir() else "the table of calls"
@@ -146,6 +146,6 @@ def _write(found: ports.Assessment, paths: list[Path]) -> None:
 
 
 def _say(text: str) -> None:
-    """A console that lacks a path's letters gets escapes, not a crash."""
+    """Print `text`, escaping any character that the console cannot encode."""
     encoding = sys.stdout.encoding or "utf-8"
     typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))

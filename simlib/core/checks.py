@@ -86,7 +86,7 @@ def seed_or_entropy(seed: Any) -> int:
 
 
 def worker_count(workers: Any) -> int:
-    """The number of workers. -1 is all that joblib's backend has, and None what it is set to."""
+    """The number of workers: -1 means every core, and None joblib's current setting."""
     count = None if workers is None else whole_number("workers", workers, least=-1)
     if count == 0:
         raise ValueError("workers must be at least 1, or -1 for every core, not 0")

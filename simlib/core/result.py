@@ -65,7 +65,7 @@ class Result:
         guarantee: What the solver promises about `x`, or why that promise does not hold here;
             None, or a warning, for a solver that promises nothing.
         guarantee_holds: Whether there is a promise and it holds.
-        gap: The true mean at `x` less the true optimum, if the problem knows them.
+        gap: How much worse `x` truly is than the optimum, if the problem knows; never negative.
         solver: The solver with its settings, as text.
         seed: The seed that repeats this run.
         notes: What the solver did, in words, if it says.
@@ -167,7 +167,7 @@ def _estimate_text(mean: float, low: float, high: float) -> str:
 
 
 def frame(columns: dict[str, list[Any]]) -> "pd.DataFrame":
-    """A table of `columns`, in which each `x` stays the object that it is."""
+    """A DataFrame of `columns`, without letting pandas convert or unpack the `x` values."""
     import pandas as pd
 
     table: dict[str, Any] = dict(columns)

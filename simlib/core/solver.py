@@ -1,4 +1,4 @@
-"""What a solver is, and what the run loop lends it."""
+"""The `Solver` base class, the `Search` that it is given, and the requests that it yields."""
 
 import dataclasses
 import math
@@ -119,7 +119,7 @@ class Search:
         self.notes: list[str] = []
         self.shortlist: Sequence[Point] | None = None
         self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
-        self.is_out_of_budget, self.refused_step_size = False, 0
+        self.is_out_of_budget, self.observations_needed = False, 0
 
     def start(self) -> Point:
         """Where to begin.
@@ -148,12 +148,12 @@ class Search:
         """
         self.recommendation = (point, tally, details)
 
-    def stop_for_budget(self, step_size: int = 1) -> None:
-        """Say that the search ends unfinished, as its next `step_size` observations do not fit.
+    def stop_for_budget(self, needed: int = 1) -> None:
+        """Say that the search ends unfinished, as the `needed` observations do not fit.
 
         :meta private:
         """
-        self.is_out_of_budget, self.refused_step_size = True, step_size
+        self.is_out_of_budget, self.observations_needed = True, needed
 
 
 class Solver(ABC):
@@ -248,12 +248,12 @@ class Solver(ABC):
         """
         return None
 
-    def _check(
-        self, name: str, by: Callable[..., Any], *limits: Any, or_none: bool = False
+    def _validate(
+        self, name: str, by: Callable[..., Any], *args: Any, or_none: bool = False
     ) -> None:
-        """Check a setting `by` one of `checks`, and keep the plain form that this returns."""
+        """Validate the setting `name` with the function `by`, and store the value it returns."""
         if not (or_none and getattr(self, name) is None):
-            object.__setattr__(self, name, by(name, getattr(self, name), *limits))
+            object.__setattr__(self, name, by(name, getattr(self, name), *args))
 
     def __str__(self) -> str:
         """The class with those of its arguments that differ from the defaults."""

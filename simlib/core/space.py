@@ -71,7 +71,7 @@ class Space(ABC):
             rng: A NumPy Generator.
 
         Returns:
-            A random point; in an unbounded space, a feasible one near zero.
+            A random point; or a feasible one with any unbounded variables near zero.
         """
         return self.sample(rng)
 

@@ -18,12 +18,8 @@ class _SmallBoxSolver(Solver):
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
         space = problem.space
-        if (
-            isinstance(space, Integers)
-            and space.bounded
-            and not len(space.b)
-            and len(space.lower) <= 6
-        ):
+        is_small = isinstance(space, Integers) and not len(space.b) and len(space.lower) <= 6
+        if is_small and space.bounded:
             return None
         return "needs bounded Integers with at most 6 variables and no constraints"
 

@@ -64,7 +64,7 @@ def write_course(directory: Path) -> Iterator[tuple[Path, str]]:
         copy, content = directory / original.relative_to(folder.parent), original.read_bytes()
         copy.parent.mkdir(parents=True, exist_ok=True)
         if not copy.exists():
-            # A copy cut short would pass for an edited one next time, and never be mended.
+            # A copy cut short would pass for an edited one next time, and never be repaired.
             write_atomically(copy, content)
             yield copy, "written"
         elif copy.read_bytes() == content:

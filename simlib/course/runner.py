@@ -37,7 +37,7 @@ def read(path: Path) -> Notebook:
 
 
 def check_parameters(lessons: list[Path], parameters: Mapping[str, Any]) -> list[dict[str, Any]]:
-    """The parameters that each lesson has. One that no lesson has is a mistake."""
+    """The given parameters that each lesson accepts. Raises if no lesson accepts one."""
     names = [_parameter_names(lesson) for lesson in lessons]
     known = set().union(*names)
     for name in parameters:
@@ -133,7 +133,7 @@ def _save(notebook: Notebook, wanted: Path) -> Path:
 
 
 def _may_write(path: Path) -> bool:
-    """Only what an earlier run wrote may be replaced, and only if its cells are unchanged."""
+    """Whether `path` is free, or holds an earlier run's copy with its cells unedited."""
     if not path.exists():
         return True
     try:
@@ -149,7 +149,7 @@ def _fingerprint(notebook: Notebook) -> str:
 
 
 def drop_widgets(notebook: Notebook) -> None:
-    """Leave each slider's picture alone: a saved widget shows "model not found"."""
+    """Remove the widgets and keep their pictures: a saved widget shows "model not found"."""
     notebook.metadata.pop("widgets", None)
     for cell in notebook.cells:
         for output in cell.get("outputs", ()):

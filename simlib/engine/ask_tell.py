@@ -175,7 +175,7 @@ class AskTell:
         """Advance the run, pausing at each request that still lacks observations."""
         run = self._run
         with result_kept_on_failure(run):
-            for stage in (run.steps(watched=False), run.post_replicate(self._final_count)):
+            for stage in (run.steps(yield_steps=False), run.post_replicate(self._final_count)):
                 for evaluator in stage:
                     assert isinstance(evaluator, BatchEvaluator)
                     told = len(evaluator.replications) - len(evaluator.missing)

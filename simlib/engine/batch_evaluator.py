@@ -30,7 +30,7 @@ class ExecutionOptions(NamedTuple):
     """How replications are run.
 
     Attributes:
-        tolerates_failures: A point at which the simulator fails is infeasible, and no error.
+        tolerates_failures: A point at which the simulator fails is infeasible; nothing is raised.
         timed: There is a time limit.
         external: The observations come from `AskTell`, and no simulator is called.
     """
@@ -114,7 +114,7 @@ class BatchEvaluator(Evaluator):
         return self.latest
 
     def collect_latest(self) -> None:
-        """Group the costs by point in `latest`. In a search, one failure spoils its point."""
+        """Group the costs by point in `latest`. In a search, a failed point's are FAILED_COST."""
         costs, self.latest = iter(self._costs), []
         for point, count in zip(*self._request, strict=True):
             own = [cost for cost in itertools.islice(costs, count) if cost is not None]

@@ -146,7 +146,7 @@ class Checkpoint:
                 pass
 
     def _inspect(self) -> tuple[dict[str, Any], int]:
-        """The header and the length of the whole records; nothing, if none is an observation."""
+        """The header and the byte length of the complete records; ({}, 0) without observations."""
         with self._path.open("rb") as file:
             if not _OPENING.startswith(file.read(len(_OPENING))):
                 raise self._refusal("is some other file, not a simlib checkpoint")

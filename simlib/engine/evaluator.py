@@ -1,4 +1,4 @@
-"""The only place where a simulator is called."""
+"""Calling the simulator: one replication at a time, each on its own random stream."""
 
 from collections import Counter
 from collections.abc import Sequence

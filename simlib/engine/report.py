@@ -58,7 +58,7 @@ def result_kept_on_failure(run: Run) -> Iterator[None]:
 
 
 def _estimate(run: Run, own: Tally) -> Estimate:
-    """The answer's mean cost and interval. Binary outcomes get Wilson's, which is never a point."""
+    """The answer's mean cost and interval. Binary outcomes get Wilson's, never of zero width."""
     sign, fresh = run.problem.sign, run.fresh
     if not fresh:
         return own.estimate()

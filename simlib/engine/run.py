@@ -46,7 +46,7 @@ def check_first_step(
 def _refuse_if_no_step_fitted(solver: Solver, search: Search) -> None:
     if search.is_out_of_budget:
         raise ValueError(
-            f"budget is too small: {type(solver).__name__} needs {search.refused_step_size:,} "
+            f"budget is too small: {type(solver).__name__} needs {search.observations_needed:,} "
             f"observations for its first step, and has {search.remaining:,} once any "
             "final_replications are set aside"
         )
@@ -108,8 +108,8 @@ class Run:
     def observations(self) -> int:
         return self.evaluator.calls + self.fresh_evaluator.calls + self.timing_calls
 
-    def steps(self, watched: bool = True) -> Iterator[Any]:
-        """Run the search. Unless `watched`, no steps are built or yielded, which is faster.
+    def steps(self, yield_steps: bool = True) -> Iterator[Any]:
+        """Run the search. Unless `yield_steps`, no steps are built or yielded, which is faster.
 
         With an external simulator, the evaluator is yielded whenever it awaits observations.
         """
@@ -125,7 +125,7 @@ class Run:
                 request = send(observations)
             except StopIteration:
                 self.solver_finished = not search.is_out_of_budget
-            if watched and search.recommendation is not reported:
+            if yield_steps and search.recommendation is not reported:
                 reported = search.recommendation
                 yield self._step(next(iterations))
             if self.solver_finished or search.is_out_of_budget:
@@ -154,7 +154,7 @@ class Run:
 
     def finish(self) -> None:
         """Run the search to its end."""
-        for _ in self.steps(watched=False):
+        for _ in self.steps(yield_steps=False):
             pass
 
     def mean_of(self, tally: Tally) -> float:

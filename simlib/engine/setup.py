@@ -19,7 +19,7 @@ from simlib.solvers.auto.solver import Auto
 
 _SMALLEST_DEFAULT_BUDGET = 10
 _LARGEST_TIMED_BUDGET = 1_000_000
-_SOLVERS_OWN_SECONDS = 6e-5
+_SOLVER_SECONDS_PER_OBSERVATION = 6e-5
 
 
 def prepare(
@@ -74,7 +74,7 @@ def prepare(
             fitting, timed = _timed_budget(problem, seconds, execution.workers, seed, max_calls=50)
             budget = min(fitting, _LARGEST_TIMED_BUDGET) + final_count
     elif seconds is not None and solver is None and file is None and budget and budget >= 100:
-        # Planned for a budget that it cannot reach, the default would never leave its first stage.
+        # The default splits its budget among stages, so the budget must be one that it can reach.
         fitting, timed = _timed_budget(problem, seconds, execution.workers, seed, max_calls=2)
         budget = min(budget - timed, fitting + final_count)
     if solver is None and final_replications is None:
@@ -103,10 +103,8 @@ def prepare(
     execution = execution._replace(
         tolerates_failures=on_failure == "infeasible", checkpoint=file, timed=seconds is not None
     )
-    to_search = None if budget is None else budget - final_count
-    run = Run(
-        problem, chosen, to_search, seed, x0=x0, marks=marks, common=common, execution=execution
-    )
+    left = None if budget is None else budget - final_count
+    run = Run(problem, chosen, left, seed, x0=x0, marks=marks, common=common, execution=execution)
     run.timing_calls, run.allows_for_skew = timed, solver is None
     return run, budget, final_count
 
@@ -130,6 +128,6 @@ def _timed_budget(
         if time.monotonic() > began + seconds / 10:
             break
     # The first call may have had to import or compile something.
-    each = float(np.mean(times[1:] or times)) / workers + _SOLVERS_OWN_SECONDS
+    each = float(np.mean(times[1:] or times)) / workers + _SOLVER_SECONDS_PER_OBSERVATION
     budget = int(0.75 * (seconds - (time.monotonic() - began)) / each)
     return max(budget, _SMALLEST_DEFAULT_BUDGET), size * len(times)

@@ -43,9 +43,9 @@ def solve(
             stops by itself needs none.
         seed: The same seed gives the same result. Without one, `Result.seed` records a new one.
         x0: Where a search starts. Procedures that simulate every alternative have no use for it.
-        final_replications: Observations set aside to estimate the recommendation afresh, free of
-            the search's bias. By default none with a solver; without one, twice the square root
-            of the budget, but at most a seventh of it.
+        final_replications: Observations set aside to estimate the recommendation without the
+            search's bias. By default none with a solver; without one, twice the square root of the
+            budget, but at most a seventh of it and at least 2.
         common_random_numbers: Give the n-th replication of every point the same random numbers.
         history: Observation counts at which `Result.history` records the recommendation. By
             default about twenty for each tenfold step.
@@ -123,7 +123,7 @@ def _search(
 ) -> StopReason | None:
     """Run the search. Returns why it was stopped, or None if it ended by itself."""
     with suppress(OutOfTime):
-        for step in run.steps(watched=advance is not None or callback is not None):
+        for step in run.steps(yield_steps=advance is not None or callback is not None):
             if advance is not None:
                 advance(step.observations)
             answer: object = None if callback is None else callback(step)

@@ -20,7 +20,7 @@ Replication = tuple[Point, int]  # its point, and the number of its random strea
 
 
 class ChunkResult(NamedTuple):
-    """The outcome of some replications. A failure costs None, and is the last unless tolerated."""
+    """The outcome of a chunk. A failure's cost is None; unless tolerated, it ends the chunk."""
 
     costs: list[float | None]
     paths: list[Any]
@@ -98,11 +98,11 @@ class Worker:
 
 
 def run_chunk(
-    worker: Worker, chunk: int, replications: Sequence[Replication], keep_paths: bool
+    worker: Worker, first: int, replications: Sequence[Replication], keep_paths: bool
 ) -> tuple[int, ChunkResult]:
-    """Run in a worker process. The number `chunk` comes back, as chunks end in any order."""
+    """Run a chunk in a worker. Its position `first` is returned too, as chunks end in any order."""
     # A cluster may hand one copy of the worker to several threads, so each makes its own.
-    return chunk, Worker(*worker.arguments).run(replications, keep_paths)
+    return first, Worker(*worker.arguments).run(replications, keep_paths)
 
 
 def check_picklable(problem: Problem) -> None:

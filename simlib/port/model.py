@@ -29,7 +29,7 @@ class PortError(ValueError):
 
 
 def error_listing(heading: str, faults: Sequence[str]) -> PortError:
-    """One error for several faults, so that they can be mended in one go."""
+    """One error for several faults, so that they can be fixed in one go."""
     lines = list(faults[:_MAX_FAULTS_SHOWN])
     if len(faults) > _MAX_FAULTS_SHOWN:
         lines.append(f"and {len(faults) - _MAX_FAULTS_SHOWN:,} more")

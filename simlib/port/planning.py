@@ -45,11 +45,11 @@ def solve(
         method: "default"; "three-stage", "three-stage-revised" or a `ThreeStage`; or a baseline:
             "means" (the default, blind to uncertainty), "milp" (the deep-sea vessels' optimum,
             and feeders as requested) or "as-requested".
-        budget: The most replications of the horizon that the search may simulate. By default it
-            suits the port's size.
+        budget: The most replications of the horizon that the search may simulate; at least 50,000.
+            By default 5,000,000 for a three-stage method, and otherwise what suits the port's size.
         seed: The same seed gives the same plan. Without one, `Assessment.seed` records a new one.
         replications: For the judgement, beyond the budget.
-        workers: The default method uses up to two threads. The plan is the same with one.
+        workers: Threads for the default method, which mostly uses two. The plan is the same.
         progress: Show a progress bar.
 
     Returns:

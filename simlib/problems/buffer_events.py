@@ -10,7 +10,7 @@ NO_EVENT = -1
 
 @compiled
 def _empty_rooms(sizes: Array) -> tuple[Array, Array]:
-    """The classes of the waiting jobs, oldest first on a ring, and how many wait in each room."""
+    """An empty circular buffer for the waiting jobs' classes, and a zero count for each class."""
     return np.empty(sizes.sum() + 1, np.int64), np.zeros(len(sizes), np.int64)
 
 
@@ -88,11 +88,11 @@ def cut_and_paste(
     line, waiting = _empty_rooms(sizes)
     lost, clock, busy, first, queued, cuts = np.zeros(classes), 0.0, 0, 0, 0, 0
     for step, event in enumerate(events):
-        if busy > nominal_busy[step]:  # one of our clocks was not running on the nominal path
+        if busy > nominal_busy[step]:  # a server is busy here, but idle on the nominal path
             cuts += 1
             continue
         clock += holding[step]
-        if event == NO_EVENT or event >= classes + busy:  # not an event of ours
+        if event == NO_EVENT or event >= classes + busy:  # no such event on this path
             continue
         if event < classes:
             if busy < servers:

@@ -75,7 +75,7 @@ class SharedServers:
         ]
 
         def weight(full: int | None) -> float:
-            """Of all queues, or of those in which one class's room is full."""
+            """The total weight of all queue states, or of those with class `full`'s room full."""
             terms = [
                 room * (np.arange(len(room)) == len(room) - 1) if i == full else room
                 for i, room in enumerate(rooms)

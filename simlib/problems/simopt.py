@@ -60,7 +60,7 @@ def from_simopt(
         A,
         b,
     )
-    return Problem(_Replication(problem), space, maximize=problem.minmax[0] > 0, name=name)
+    return Problem(_SimOptSimulator(problem), space, maximize=problem.minmax[0] > 0, name=name)
 
 
 def _known_constraints(problem: Any) -> tuple[ArrayLike, ArrayLike]:
@@ -75,7 +75,7 @@ def _known_constraints(problem: Any) -> tuple[ArrayLike, ArrayLike]:
     raise ValueError(f"A and b are needed for the constraints of {problem.class_name_abbr}")
 
 
-class _Replication:
+class _SimOptSimulator:
     def __init__(self, problem: Any) -> None:
         self._problem = problem
 

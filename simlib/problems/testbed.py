@@ -60,16 +60,14 @@ def _normal(sd: float) -> Noise:
 
 def _shifted(problem: Problem, best: Sequence[int]) -> Problem:
     """`problem`, whose optimum is at the origin, with it moved to `best`."""
-    mean = problem.true_mean
+    simulate, mean = problem.simulate, problem.true_mean
     assert mean is not None
 
     def back(x: Sequence[int]) -> tuple[int, ...]:
         return tuple(a - b for a, b in zip(x, best, strict=True))
 
     return replace(
-        problem,
-        simulate=lambda x, rng: problem.simulate(back(x), rng),
-        true_mean=lambda x: mean(back(x)),
+        problem, simulate=lambda x, rng: simulate(back(x), rng), true_mean=lambda x: mean(back(x))
     )
 
 
@@ -108,7 +106,7 @@ def _heavy_tails() -> Problem:
 
 
 def _unequal_variances() -> Problem:
-    """Four reals; a lopsided bowl. The sd runs from 0.2 to 10 along the first variable."""
+    """Four reals; an asymmetric bowl. The sd runs from 0.2 to 10 along the first variable."""
     best = (1.0, -1.5, 0.5, 2.0)
 
     def mean(x: Sequence[float]) -> float:

@@ -8,7 +8,7 @@ from simlib.solvers.pooling import simulate_and_pool
 
 
 def new_phase(search: Search, budget: float, x0: Point | None = None) -> Search:
-    """A search with no observations yet, which may spend `budget` of what is left."""
+    """A search with no observations yet, which may spend `budget`, or what is left if less."""
     return Search(search.space, search.sign, search.rng, x0, min(budget, search.remaining))
 
 
@@ -28,7 +28,7 @@ def run_phase(
             request = None
         if phase.recommendation is not None and phase.recommendation is not reported:
             reported = phase_best, _, details = phase.recommendation
-            point, tally, _ = reported if sets_answer else search.recommendation or reported
+            point, tally, _ = reported if sets_answer else (search.recommendation or reported)
             search.recommend(point, tally, **details | {"phase": name, "phase_best": phase_best})
         if phase.is_out_of_budget or not isinstance(request, Simulate):
             return
@@ -45,4 +45,4 @@ def select_among(search: Search, procedure: Solver, shortlist: list[Point]) -> R
     search.columns["shortlisted"] = defaultdict(bool, dict.fromkeys(shortlist, True))
     yield from run_phase(search, procedure, phase, "selection")
     if phase.is_out_of_budget:
-        search.stop_for_budget(phase.refused_step_size)
+        search.stop_for_budget(phase.observations_needed)

@@ -9,7 +9,7 @@ from simlib.core import Problem, Requests, Search, Simulate, Solver, Tally, chec
 class RandomSearch(Solver):
     """Try uniformly random points, and keep the one with the best sample mean.
 
-    It remembers only that one, so a point that is drawn twice is judged twice, apart.
+    It remembers only that one, so a point that is drawn twice gets two separate sample means.
 
     Args:
         replications: Observations of each point.
@@ -27,7 +27,7 @@ class RandomSearch(Solver):
     replications: int = 10
 
     def __post_init__(self) -> None:
-        self._check("replications", checks.whole_number)
+        self._validate("replications", checks.whole_number)
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:

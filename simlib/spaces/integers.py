@@ -173,15 +173,15 @@ class Integers(Box):
         moves = list(self.axes)
         for row in self.A:
             if np.count_nonzero(row) <= lattice.MAX_LINKED_VARIABLES:
-                moves += lattice.exchanges([*self.equalities, lattice.whole_row(row)])
+                moves += lattice.exchanges([*self.equalities, lattice.integer_row(row)])
         return lattice.distinct(moves, len(self.lower))
 
     @cached_property
     def equalities(self) -> list[list[int]]:
-        """The whole rows whose total is the same at every feasible point. :meta private:"""
+        """The constraints that always hold with equality, as integer rows. :meta private:"""
         free, found = self.lower < self.upper, []
         for row, limit in zip(self.A, self.b, strict=True):
-            whole = lattice.whole_row(row * free)
+            whole = lattice.integer_row(row * free)
             if any(whole) and whole not in found and [-entry for entry in whole] not in found:
                 # Totals of integer points differ by multiples of this.
                 spacing = np.abs(row * free).max() / max(map(abs, whole))

@@ -44,7 +44,7 @@ def linear_minimum(
     return float(found.fun) if found.status == 0 else -math.inf
 
 
-def whole_row(row: np.ndarray) -> list[int]:
+def integer_row(row: np.ndarray) -> list[int]:
     """The smallest integers in the same proportions as `row`."""
     scale = np.abs(row).max() or 1.0
     ratios = [Fraction(value / scale).limit_denominator(10**7) for value in row]

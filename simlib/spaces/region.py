@@ -93,7 +93,7 @@ class Region:
         return _chord(rows @ direction, limits - rows @ (x - self.centre))
 
     def walk(self, count: int, steps: int, rng: np.random.Generator) -> list[Point]:
-        """Every `steps`-th of a walk from the centre, which jumps uniformly along a random axis.
+        """`count` points, `steps` jumps apart, of a coordinate hit-and-run walk from the centre.
 
         A jump is as likely as its reverse, so the walk tends to the uniform law on the points
         that it can reach.
@@ -124,7 +124,7 @@ def _no_step_is_feasible(all_rates: np.ndarray, slack: np.ndarray) -> bool:
 
 def _chord(rates: np.ndarray, slack: np.ndarray) -> range:
     """The whole t with t · rates <= slack: the steps along a line that keep every constraint."""
-    # Rounding leaves a rate of 1e-17 along a face such as 0.1 x + 0.3 y <= 1, and a slack too.
+    # The 1e-9 absorbs rounding: along a face, a rate and a slack of 0 can come out as 1e-17.
     inverse_steps = rates / (np.abs(slack) + 1e-9)
     back, forth = 1 / float(inverse_steps.min()), 1 / float(inverse_steps.max())
     return range(math.ceil(back * (1 + 1e-15)), math.floor(forth * (1 + 1e-15)) + 1)

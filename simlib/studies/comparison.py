@@ -40,10 +40,11 @@ def compare(
     compiled: bool = True,
     evaluation_replications: int = 100,
 ) -> Study:
-    """Run every solver `runs` times on every problem, and judge its answers by the truth.
+    """Run every solver `runs` times on every problem, and measure how good its answers are.
 
     Runs are independent of each other. Run r has the same seed for every solver, so adding a
-    solver changes no other's results. Ctrl-C returns the runs that were complete, with a warning.
+    solver changes no other's runs. (Where the optimum is unknown, gaps are from the best answer of
+    any solver, so those may change.) Ctrl-C returns the runs that were complete, with a warning.
 
     Args:
         problems: One problem, a list, or a dict from labels to problems.
@@ -89,8 +90,8 @@ def compare(
     workers, marks = checks.worker_count(workers), _checked_marks(at, budget)
     checks.flag("compiled", compiled)
     common = checks.flag("common_random_numbers", common_random_numbers)
-    for portable in named_problems.values() if workers > 1 else ():
-        check_picklable(portable)
+    for each_problem in named_problems.values() if workers > 1 else ():
+        check_picklable(each_problem)
     evaluations = checks.whole_number("evaluation_replications", evaluation_replications, least=2)
     if runs > MAX_RUNS or runs * len(pairs) * len(marks) > MAX_RECORDS:
         raise ValueError(
@@ -113,8 +114,8 @@ def compare(
                 outcomes.setdefault((problem, solver), []).extend(batch)
                 done(sum(map(len, outcomes.values())))
     with _kept_if_cut_short(study, outcomes):
-        for unknown in gaps.values():
-            unknown.evaluate(evaluations, seed, workers, progress)
+        for problem_gaps in gaps.values():
+            problem_gaps.evaluate(evaluations, seed, workers, progress)
     return study
 
 
@@ -187,7 +188,7 @@ def _batches(
         # KN keeps a number for each pair of systems in each run of a batch.
         fits = 4_000_000 // (task.problem.space.size or 1) ** 2
         size = max(1, min(25, fits, len(seeds) // workers))
-    work = _kernel_batch if compiled else _readable_batch
+    work = _kernel_batch if compiled else _python_batch
     # Kernels release the interpreter's lock, so threads serve, and start at once.
     parallel = Parallel(workers, prefer="threads" if compiled else None, return_as="generator")
     with warnings.catch_warnings():
@@ -208,16 +209,16 @@ def _kernel_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome]:
     return compiled_runs(*task, [np.random.default_rng(seed) for seed in seeds])
 
 
-def _readable_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome] | FailureInWorker:
+def _python_batch(task: _Task, seeds: Sequence[int]) -> list[Outcome] | FailureInWorker:
     problem, solver, budget, marks, common = task
     runs = (Run(problem, solver, budget, seed, marks=marks, common=common) for seed in seeds)
     try:
-        return [_readable_run(run, marks) for run in runs]
+        return [_python_run(run, marks) for run in runs]
     except SimulationError as error:
         return FailureInWorker(error)
 
 
-def _readable_run(run: Run, marks: Sequence[int]) -> Outcome:
+def _python_run(run: Run, marks: Sequence[int]) -> Outcome:
     with result_kept_on_failure(run):
         run.finish()
     point, tally = run.answer()

@@ -24,7 +24,7 @@ _MAX_SINGLE_CALL = 10**8
 # The kernels scan every system, or every pair, where the solvers keep indexes.
 _MAX_SYSTEMS = 500
 
-# The arguments that every kernel starts with: rng, centres, spreads, counts, means.
+# The arguments that every kernel starts with: rng, true_means, sds, counts, means.
 _CommonArguments = tuple[np.random.Generator, np.ndarray, np.ndarray, np.ndarray, np.ndarray]
 # (run, shared, stops, chosen) -> whether the run is over
 _Advance = Callable[[int, _CommonArguments, np.ndarray, np.ndarray], bool | None]
@@ -34,10 +34,9 @@ def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: boo
     """Whether a kernel can make this run. Types must match exactly, as a subclass may differ."""
     systems, space = problem.simulate, problem.space
     if type(solver) is HypothesisTestAnnealing:
-        fits = type(systems) is NoisySurface and type(space) is Reals and len(space.lower) == 2
-        return (
-            fits and not (common or problem.maximize) and (budget or math.inf) <= _MAX_SINGLE_CALL
-        )
+        is_plane = type(space) is Reals and len(space.lower) == 2
+        is_plain = (budget or math.inf) <= _MAX_SINGLE_CALL and not (common or problem.maximize)
+        return type(systems) is NoisySurface and is_plane and is_plain
     if type(systems) is not NormalSystems or type(space) is not Choices:
         return False
     if not 2 <= space.size <= _MAX_SYSTEMS or space.values != tuple(

@@ -60,7 +60,7 @@ class Gaps:
         self._best_cost = min(self._best_cost, cost)
 
 
-class KnownGaps:
+class SavedGaps:
     """`Gaps` as they were saved. A point is a place in the lists."""
 
     def __init__(self, values: list[Any], gaps: list[float], estimated: bool) -> None:

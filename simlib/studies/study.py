@@ -9,7 +9,7 @@ from simlib.core import Estimate, Point, checks
 from simlib.core.result import frame
 from simlib.core.stats import mean_interval, proportion_interval
 from simlib.studies import study_file
-from simlib.studies.gaps import Gaps, KnownGaps
+from simlib.studies.gaps import Gaps, SavedGaps
 from simlib.studies.outcome import Outcome
 
 if TYPE_CHECKING:
@@ -42,7 +42,7 @@ class Study:
     def __init__(
         self,
         outcomes: Mapping[tuple[str, str], Sequence[Outcome]],
-        gaps: Mapping[str, Gaps | KnownGaps],
+        gaps: Mapping[str, Gaps | SavedGaps],
         marks: Sequence[int],
         seed: int,
         run_seeds: Sequence[int],
@@ -154,7 +154,8 @@ class Study:
             measure: "p_correct" or "gap".
 
         Returns:
-            Estimates and intervals as text: a row for each solver, and a column for each budget.
+            Estimates and intervals as text: a row for each solver (and problem, if there are
+            several), and a column for each budget.
         """
         checks.one_of("measure", measure, _FORMATS)
         wanted = checks.observation_counts("budgets", budgets)
@@ -178,7 +179,7 @@ class Study:
             "gap_estimated": measured.estimated,
         }
 
-    def _readable(self) -> "pd.DataFrame":
+    def _display_table(self) -> "pd.DataFrame":
         summary = self.summary()
         table = summary[["problem", "solver", "runs"]].copy()
         table["P(correct)"] = _texts(summary, "p_correct")
@@ -187,11 +188,11 @@ class Study:
         return table
 
     def __repr__(self) -> str:
-        return self._readable().to_string(index=False)
+        return self._display_table().to_string(index=False)
 
     def _repr_html_(self) -> str:
         classes = ["tex2jax_ignore", "mathjax_ignore"]
-        return self._readable().to_html(index=False, border=0, classes=classes)
+        return self._display_table().to_html(index=False, border=0, classes=classes)
 
 
 def _columns(name: str, estimate: Estimate) -> dict[str, float]:
@@ -200,9 +201,6 @@ def _columns(name: str, estimate: Estimate) -> dict[str, float]:
 
 def _texts(rows: "pd.DataFrame", measure: str) -> list[str]:
     estimates = map(Estimate, *(rows[measure + end] for end in ("", "_low", "_high")))
-    return [
-        "unknown"
-        if math.isnan(estimate.value)
-        else format(estimate, _FORMATS[measure]) + (" (estimated)" if estimated else "")
-        for estimate, estimated in zip(estimates, rows["gap_estimated"], strict=True)
-    ]
+    suffixes = (" (estimated)" if estimated else "" for estimated in rows["gap_estimated"])
+    pairs, spec = zip(estimates, suffixes, strict=True), _FORMATS[measure]
+    return ["unknown" if math.isnan(it.value) else f"{it:{spec}}{suffix}" for it, suffix in pairs]

@@ -12,7 +12,7 @@ import numpy as np
 from simlib.core.files import write_atomically
 from simlib.engine.fingerprint import text_of
 from simlib.spaces import NamedVector
-from simlib.studies.gaps import Gaps, KnownGaps
+from simlib.studies.gaps import Gaps, SavedGaps
 from simlib.studies.outcome import Outcome
 
 FORMAT, VERSION = "simlib study", 1
@@ -20,7 +20,7 @@ FORMAT, VERSION = "simlib study", 1
 
 class Contents(NamedTuple):
     outcomes: Mapping[tuple[str, str], Sequence[Outcome]]
-    gaps: Mapping[str, Gaps | KnownGaps]
+    gaps: Mapping[str, Gaps | SavedGaps]
     marks: Sequence[int]
     seed: int
     run_seeds: Sequence[int]
@@ -30,8 +30,8 @@ def write(path: str | os.PathLike[str], study: Contents) -> None:
     problems, places = {}, {}
     for name, gaps in study.gaps.items():
         places[name] = {point: place for place, point in enumerate(gaps.values)} | {None: None}
-        xs, sizes = list(gaps.values.values()), [gaps[point] for point in gaps.values]
-        problems[name] = {"gap_estimated": gaps.estimated, "x": _stored(xs), "gap": _stored(sizes)}
+        xs, gap = list(gaps.values.values()), [gaps[point] for point in gaps.values]
+        problems[name] = {"gap_estimated": gaps.estimated, "x": _stored(xs), "gap": _stored(gap)}
     results = [
         {"problem": name, "solver": solver, "runs": [_run(run, places[name]) for run in runs]}
         for (name, solver), runs in study.outcomes.items()
@@ -55,7 +55,7 @@ def read(path: str | os.PathLike[str]) -> Contents:
         )
     try:
         gaps = {
-            name: KnownGaps(_restored(it["x"]), _restored(it["gap"]), it["gap_estimated"])
+            name: SavedGaps(_restored(it["x"]), _restored(it["gap"]), it["gap_estimated"])
             for name, it in stored["problems"].items()
         }
         outcomes = {
@@ -81,7 +81,7 @@ def _run(run: Outcome, places: Mapping[Any, int | None]) -> dict[str, Any]:
     }
 
 
-def _outcome(run: dict[str, Any], gaps: KnownGaps) -> Outcome:
+def _outcome(run: dict[str, Any], gaps: SavedGaps) -> Outcome:
     if unknown := {run["x"], *run["path"]} - {None} - gaps.values.keys():
         raise KeyError(unknown.pop())
     counts = run["replications"], run["observations"]

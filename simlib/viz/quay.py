@@ -143,7 +143,7 @@ def _blocks(ax: Axes, stays: Sequence[Any], colour: str, label: str, edged: bool
 
 
 def _name_vessels(ax: Axes, port: Port, plan: Plan) -> None:
-    """Names are cut to fit. One that no installed font can write becomes its place in the table."""
+    """Label each deep-sea vessel with its name, cut to fit, or its number if no font has it."""
     deep, places = port.deep_sea, np.flatnonzero(~port.is_feeder) + 1
     letters_a_period = 11 * ax.bbox.width / ax.figure.dpi / port.horizon
     for i, name in enumerate(port.names_of(feeders=False)):

@@ -90,10 +90,8 @@ def plot_study(
             for solver, curve in rows.groupby("solver", sort=False):
                 colour, dashes = styles[str(solver)]
                 estimates = curve[[measure, f"{measure}_low", f"{measure}_high"]]
-                label = _plain(str(solver))
-                lines.append(
-                    band(panel, curve["budget"], estimates, c=colour, ls=dashes, label=label)
-                )
+                style = {"c": colour, "ls": dashes, "label": _plain(str(solver))}
+                lines.append(band(panel, curve["budget"], estimates, **style))
             estimated = rows["gap_estimated"].any() and measure == "gap"
             panel.set(
                 title=_plain(str(problem)),

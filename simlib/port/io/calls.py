@@ -45,7 +45,8 @@ def read_calls(
         queue_limit: The most feeders that may be waiting, on average, in any period.
         overtaking: Let a feeder pass one that fits nowhere.
         period: Its length, such as "1h", if the table has dates or durations.
-        start: When period 0 begins. By default, with the table's earliest time.
+        start: When period 0 begins. By default, with the period of the table's earliest time,
+            counting periods from that day's midnight.
         day_first: Whether 03/04/2026 is in April. Needed only if no date settles it.
         encoding: Of a CSV file that is not Unicode. By default it is guessed, with a note.
         sheet: Of a workbook that has several tables of calls.

@@ -50,7 +50,7 @@ def csv_bytes(frame: "pd.DataFrame") -> bytes:
     # Where a spreadsheet splits at semicolons, what follows one in a name would start a cell.
     for name in {name for name in names if ";" in name and not set(name) & set(',"')}:
         content = content.replace(f"\n{name},", f'\n"{name}",')
-    # Excel reads other scripts rightly only after a byte-order mark.
+    # Excel needs a byte-order mark to read non-ASCII text as UTF-8.
     return content.encode("utf-8" if content.isascii() else "utf-8-sig")
 
 

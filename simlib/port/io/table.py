@@ -210,7 +210,7 @@ def _chosen(sheets: list[Sheet], title: str | None) -> list[Sheet]:
 
 
 def _frame_sheet(frame: Any) -> Sheet:
-    """Rows are known by their index labels."""
+    """A DataFrame as a `Sheet`, with its index labels in place of row numbers."""
     import pandas as pd
 
     if not isinstance(frame, pd.DataFrame):

@@ -122,7 +122,7 @@ def checked_period(period: str | dt.timedelta | None) -> dt.timedelta | None:
 
 
 def _day_first_from_cells(table: Table, cells: Sequence[tuple[str, Any]]) -> bool | None:
-    """Whether days come before months, if some date shows it. If none does, it must not matter."""
+    """Whether days come before months. Raises if no date shows it and the order matters."""
     pairs = [
         (where, cell, pair)
         for where, cell in cells

@@ -49,8 +49,8 @@ def as_requested(port: Port) -> Plan:
         if found is not None:
             return found
         if bound < math.inf:
-            raise PortError(_no_room(port, "no way was found to fit the deep-sea vessels"))
-    raise PortError(_no_room(port, "the deep-sea vessels cannot all fit"))
+            raise PortError(_no_fit(port, "no way was found to fit the deep-sea vessels"))
+    raise PortError(_no_fit(port, "the deep-sea vessels cannot all fit"))
 
 
 def deep_sea_optimum(port: Port) -> Layout:
@@ -111,9 +111,8 @@ def _first_come(port: Port) -> Plan:
         placed = [j for j in placed if start[j] + deep.handling[j] > deep.arrival[i]]
         begins, ends = start[placed], (start + deep.handling)[placed]
         first_berths = np.arange(1, port.berths - deep.width[i] + 2)[:, None]
-        beside = (first_berths < (berth + deep.width)[placed]) & (
-            berth[placed] < first_berths + deep.width[i]
-        )
+        low, high = berth[placed], (berth + deep.width)[placed]
+        beside = (first_berths < high) & (low < first_berths + deep.width[i])
         for time in np.unique([deep.arrival[i], *ends]):
             taken = beside[:, (begins < time + deep.handling[i]) & (time < ends)].any(axis=1)
             if not taken.all():
@@ -121,11 +120,11 @@ def _first_come(port: Port) -> Plan:
                 break
         placed.append(int(i))
         if start[i] > 3 * port.horizon:  # hopeless, and ever slower
-            raise PortError(_no_room(port, "no way was found to fit the deep-sea vessels"))
+            raise PortError(_no_fit(port, "no way was found to fit the deep-sea vessels"))
     return Plan(berth, start, port.feeders.requested.copy())
 
 
-def _no_room(port: Port, cause: str) -> str:
+def _no_fit(port: Port, cause: str) -> str:
     return (
         f"{cause} on {port.berths} berths within {port.horizon} periods: "
         "lengthen the horizon, or leave out some calls"

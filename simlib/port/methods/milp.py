@@ -31,7 +31,7 @@ class Layout(NamedTuple):
 
     @property
     def optimal(self) -> bool:
-        """Whether no layout is cheaper."""
+        """Whether the cost meets the lower bound, which proves that no layout is cheaper."""
         return self.cost <= self.lower_bound + 1e-6 * max(1, self.cost)
 
 

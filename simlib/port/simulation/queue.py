@@ -27,8 +27,8 @@ class Scenarios(NamedTuple):
         >>> from simlib import port
         >>> quay = port.example("small")
         >>> plan = port.as_requested(quay)
-        >>> played = port.simulate(quay, plan, port.sample_services(quay, 10, seed=1))
-        >>> played.queue.shape, played.berthed.shape
+        >>> scenarios = port.simulate(quay, plan, port.sample_services(quay, 10, seed=1))
+        >>> scenarios.queue.shape, scenarios.berthed.shape
         ((10, 48), (10, 20))
     """
 
@@ -38,7 +38,7 @@ class Scenarios(NamedTuple):
 
 
 def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
-    """Play a plan out in given scenarios.
+    """Simulate a plan in the given scenarios.
 
     Two plans that are given the same `services` are compared on common random numbers.
 
@@ -54,8 +54,8 @@ def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
         >>> from simlib import port
         >>> quay = port.example("small")
         >>> plan = port.as_requested(quay)
-        >>> played = port.simulate(quay, plan, port.sample_services(quay, 500, seed=1))
-        >>> round(float(played.queue.mean(axis=0).max()), 1)  # the worst expected queue
+        >>> scenarios = port.simulate(quay, plan, port.sample_services(quay, 500, seed=1))
+        >>> round(float(scenarios.queue.mean(axis=0).max()), 1)  # the worst expected queue
         7.0
     """
     from simlib.port.simulation.queue_kernel import NEVER, berths_taken
@@ -122,12 +122,10 @@ def _run(
     """Simulate periods 0 to `until`. Returns the mean queue, berthing times and free periods."""
     from simlib.port.simulation import queue_kernel as kernel
 
-    queue, zeros = np.zeros(port.horizon), np.zeros(port.horizon)
+    queue, none = np.zeros(port.horizon), (np.zeros(port.horizon),) * 2  # no limit, no penalty
     quay = kernel.empty_quay(port.berths, *service.shape)
     free = kernel.free_periods_of(port.deep_sea, plan, port.berths, 0, until)
-    kernel.run_periods(
-        0, free, plan.arrival, service, port.overtaking, quay, queue, zeros, zeros, math.inf
-    )
+    kernel.run_periods(0, free, plan.arrival, service, port.overtaking, quay, queue, none, math.inf)
     return queue, quay.berthed, free
 
 

@@ -60,16 +60,15 @@ def run_periods(
     overtaking: bool,
     quay: QuayState,
     queue: Array,
-    limit: Array,
-    penalty: Array,
+    penalty_terms: tuple[Array, Array],
     penalty_budget: float,
 ) -> int:
     """Advance `quay` a period for each row of `free_periods`, writing the mean queues in `queue`.
 
-    A search pays `penalty` for each feeder above `limit`. The run is abandoned once that exceeds
-    `penalty_budget`. Returns the period that was reached.
+    `penalty_terms` are each period's limit, and its penalty for each feeder above that. The
+    simulation stops once the total exceeds `penalty_budget`. Returns the period that was reached.
     """
-    free_at, berthed, all_berthed_at = quay
+    (free_at, berthed, all_berthed_at), (limit, penalty) = quay, penalty_terms
     last, scenarios = first + len(free_periods), service.shape[1]
     line = _queue_order(first, last, arrival, quay)
     need, blocked = np.empty(scenarios, int16), np.empty(scenarios, int16)
@@ -94,11 +93,11 @@ def run_periods(
                 length = service[f, s]
                 need[s] = length if asks else int16(NEVER)
             for b in range(free_periods.shape[1]):
-                space = free_periods[t - first, b]
-                if space > 0:
+                periods_free = free_periods[t - first, b]
+                if periods_free > 0:
                     for s in range(scenarios):
                         length, free = need[s], free_at[b, s]
-                        takes = (length <= space) & (free <= now)
+                        takes = (length <= periods_free) & (free <= now)
                         free_at[b, s] = int16(now + length) if takes else free
                         need[s] = int16(NEVER + 1) if takes else length
             left = int16(0)
@@ -122,7 +121,7 @@ def run_periods(
 
 @compiled
 def _queue_order(first: int, last: int, arrival: Array, quay: QuayState) -> Array:
-    """The feeders that wait or arrive in these periods, in order. Their berthings are undone."""
+    """The feeders that wait or arrive, by arrival. Clears their berthings from `first` on."""
     berthed, all_berthed_at = quay.berthed, quay.all_berthed_at
     line, size = np.empty(len(arrival), np.int64), 0
     for f in range(len(arrival)):

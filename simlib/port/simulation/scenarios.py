@@ -28,7 +28,7 @@ class ScenarioPool:
     """Scenarios for a search, which needs them far faster than gamma times can be drawn.
 
     Each feeder has a shuffled, circular list of evenly spaced quantiles of its service time. Taking
-    a slice of every list, each from its own random offset, gives new scenarios for a mere copy.
+    a slice of every list, each from its own random offset, gives new scenarios in one array copy.
     """
 
     def __init__(self, port: Port, rng: np.random.Generator) -> None:

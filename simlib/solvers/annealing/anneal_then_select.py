@@ -51,8 +51,8 @@ class AnnealThenSelect(IndifferenceZone):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("shortlist", checks.whole_number)
-        self._check("search_budget", checks.whole_number, or_none=True)
+        self._validate("shortlist", checks.whole_number)
+        self._validate("search_budget", checks.whole_number, or_none=True)
         if self.annealer is not None and getattr(self.annealer, "replays", True):
             raise TypeError(
                 f"annealer must be a solver that does not replay, not {self.annealer!r}"

@@ -52,7 +52,7 @@ class ConfidenceAnnealing(DiscreteSearch):
 
     def __post_init__(self) -> None:
         if not callable(self.temperature):
-            self._check("temperature", checks.positive)
+            self._validate("temperature", checks.positive)
         temperature_at(self.temperature, 0, "temperature")
         checks.between("confidence", checks.finite_number("confidence", self.confidence, 0.5), 0, 1)
         checks.one_of("estimator", self.estimator, ("most_visited", "current"))

@@ -44,7 +44,7 @@ class ConstantTemperatureAnnealing(DiscreteSearch):
     replications: Replications = slowly_growing
 
     def __post_init__(self) -> None:
-        self._check("temperature", checks.positive)
+        self._validate("temperature", checks.positive)
         checks.one_of("estimator", self.estimator, ("most_visited", "best_mean"))
         check_rule(self.neighbourhood)
         replications_at(self.replications, 0)

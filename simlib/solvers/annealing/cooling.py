@@ -90,6 +90,6 @@ def temperatures(cooling: Cooling, first: int, last: int) -> np.ndarray:
 def accepts(rise: float, temperature: float, rng: np.random.Generator) -> bool:
     """Metropolis's rule: always go downhill, and uphill with probability exp(−rise / T).
 
-    An exponential variate exceeds z with probability exp(−z). Written so, T = 0 is no exception.
+    An exponential variate exceeds z with probability exp(−z). This form allows T = 0.
     """
     return rise <= temperature * rng.standard_exponential()

@@ -23,9 +23,10 @@ _TESTS = ("pooled", "large_sample", "known_variance", None)
 class HypothesisTestAnnealing(Solver):
     """Annealing that ignores a candidate unless it differs significantly from the current point.
 
-    Each point is simulated once, `replications` times over, and the best sample mean seen is
-    recommended. An ignored candidate does not count as a move, so where nothing is significant
-    only the budget ends the run. The paper's symbols are in brackets.
+    Each candidate gets `replications` observations, which are never pooled. The best sample mean
+    among the initial and the accepted points is recommended. An ignored candidate does not count as
+    a move, so where nothing is significant only the budget ends the run. The paper's symbols are in
+    brackets.
 
     Args:
         replications: Observations of each point; at least 2 if the test estimates variances.
@@ -77,12 +78,12 @@ class HypothesisTestAnnealing(Solver):
         if self.replications == 1 and self.test in ("pooled", "large_sample"):
             raise ValueError("replications must be at least 2 to estimate a variance; or test=None")
         for name in ("replications", "initial_points", "moves_per_temperature", "patience"):
-            self._check(name, checks.whole_number, or_none=name == "patience")
+            self._validate(name, checks.whole_number, or_none=name == "patience")
         for name in ("alpha", "initial_acceptance", "cooling_rate"):
-            self._check(name, checks.between, 0, 1)
+            self._validate(name, checks.between, 0, 1)
         for name in ("sd", "temperature"):
-            self._check(name, checks.finite_number, 0, or_none=True)
-        self._check("step", _checked_step)
+            self._validate(name, checks.finite_number, 0, or_none=True)
+        self._validate("step", _checked_step)
         check_rule(self.neighbourhood)
 
     @property

@@ -24,10 +24,9 @@ class Neighbourhood:
     """A neighbour rule applied to a space. No point is its own neighbour.
 
     The rules are "all" (every other point), "lattice" (one step along one axis, or one exchange
-    under an equality constraint), "line" (the
-    same, for a list or one variable), "ring" (a line with its ends joined), or a function from
-    an `x` to its neighbours. Neighbours outside the space are dropped. None means "lattice" on
-    `Integers` and "all" on `Choices`.
+    under an equality constraint), "line" (the same, for a list or one variable), "ring" (a line
+    with its ends joined), or a function from an `x` to its neighbours. Neighbours outside the space
+    are dropped. None means "lattice" on `Integers` and "all" on `Choices`.
     """
 
     def __init__(self, space: Space, rule: NeighbourRule | None) -> None:

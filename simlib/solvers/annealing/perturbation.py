@@ -59,14 +59,14 @@ class PerturbationAnnealing(DiscreteSearch):
     neighbourhood: NeighbourRule | None = None
 
     def __post_init__(self) -> None:
-        self._check("temperature", checks.positive)
-        self._check("replications", checks.whole_number, 2)
-        self._check("noise_term", checks.flag)
-        self._check("reuse_paths", checks.flag)
+        self._validate("temperature", checks.positive)
+        self._validate("replications", checks.whole_number, 2)
+        self._validate("noise_term", checks.flag)
+        self._validate("reuse_paths", checks.flag)
         final = self.final_temperature
         if final is not None and checks.positive("final_temperature", final) > self.temperature:
             raise ValueError(f"final_temperature must not exceed temperature, but is {final!r}")
-        self._check("iterations", checks.whole_number, or_none=True)
+        self._validate("iterations", checks.whole_number, or_none=True)
         check_rule(self.neighbourhood)
 
     @property

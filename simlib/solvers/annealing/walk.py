@@ -34,7 +34,7 @@ class Walk:
         self._neighbourhood = Neighbourhood(search.space, rule)
         self._ranking = ArgminTracker()
         self._visits: Counter[Point] = Counter()
-        self._moves = 0
+        self._iterations = 0
         search.columns["visits"] = self._visits
         self.current = self._neighbourhood.check_start(search.start())
         self._count_visit()
@@ -58,7 +58,7 @@ class Walk:
             if self._estimator == "best_mean":
                 self._ranking.update(point, tally.mean)
         if candidate is None:
-            self._recommend()
+            self._recommend({})
         return observations
 
     def decide(self, candidate: Point, rise: float, temperature: float) -> None:
@@ -67,23 +67,18 @@ class Walk:
         if moved:
             self.current = candidate
         self._count_visit()
-        self._recommend(
-            current=self.current,
-            candidate=candidate,
-            rise=rise,
-            temperature=temperature,
-            moved=moved,
-        )
+        details = {"candidate": candidate, "rise": rise, "temperature": temperature, "moved": moved}
+        self._recommend({"current": self.current, **details})
 
     def _count_visit(self) -> None:
-        self._moves += 1
+        self._iterations += 1
         visits = self._visits[self.current] = self._visits[self.current] + 1
         if self._estimator == "most_visited" and self._normalised:
             weight = self._neighbourhood.weight(self.current)
-            self._ranking.update(self.current, (-visits / weight, self._moves))
+            self._ranking.update(self.current, (-visits / weight, self._iterations))
         elif self._estimator == "most_visited":
             self._ranking.update(self.current, -visits)
 
-    def _recommend(self, **details: object) -> None:
+    def _recommend(self, details: dict[str, object]) -> None:
         best = self.current if self._estimator == "current" else self._ranking.argmin()
         self._search.recommend(best, self._search.tallies[best], **details)

@@ -13,9 +13,9 @@ class Archive(NamedTuple):
 
     Attributes:
         points: The points, and `u` their coordinates.
-        means: Of its `counts` observations.
+        means: The mean of each row's observations, and `counts` their number.
         noise: Half the difference between the means of the first and second halves of those. It
-            varies just as `means` does, with the signal taken out. NaN for a lone observation.
+            has mean zero, and about the variance of `means`. NaN for a lone observation.
     """
 
     points: np.ndarray

@@ -6,13 +6,11 @@ from typing import Any, Literal
 
 import numpy as np
 
-from simlib.core import FAILURE_THRESHOLD, LARGEST_BATCH, Point, Search, Simulate, Tally
+from simlib.core import FAILURE_THRESHOLD, LARGEST_BATCH, Point, Requests, Search, Simulate, Tally
 from simlib.solvers.auto import model
 from simlib.solvers.auto.archive import Archive
 from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
-
-Steps = Generator[Simulate, Any, None]
 
 _REGRESSION_MIN_SD = 0.5  # the least sd on a lattice: a curvature needs three different values
 _PATIENCE = 12
@@ -69,7 +67,7 @@ class Descent:
     def trusts_model(self) -> bool:
         return self.state == "polishing" and self._quadratic is not None
 
-    def step(self, budget: int) -> Generator[Simulate, Any, bool]:
+    def step(self, budget: int) -> Generator[Any, Any, bool]:
         """Take one batch of at most `budget` observations. Returns False if none was taken."""
         if self.state == "finished" or budget < 10:
             return False
@@ -78,7 +76,7 @@ class Descent:
 
     def rivals(self, count: int) -> list[Point]:
         """Points that may be better than the incumbent, by the model or by their observations."""
-        modelled = self._by_model(self.incumbent)[1 : 1 + count] if self.trusts_model else []
+        modelled = self._ranked_by_model(self.incumbent)[1 : 1 + count] if self.trusts_model else []
         return modelled + self.archive.best_points(count)
 
     def merge_nearby(self, others: Iterable["Descent"]) -> None:
@@ -103,7 +101,7 @@ class Descent:
         self.archive = self.archive.appended(batch, self._max_rows)
         return batch
 
-    def _cma_step(self, budget: int) -> Steps:
+    def _cma_step(self, budget: int) -> Requests:
         """One generation of CMA-ES. If the model has proposed a point, it is one of the sample."""
         dist, size = self._dist, self._domain.size
         count = min(self._population, int((budget - 2) / 1.15))
@@ -180,7 +178,7 @@ class Descent:
         dist.stretch(quadratic.axes, narrowing * factors, self._cma_min_sd)
         dist.reset_paths()
 
-    def _regression_step(self, budget: int) -> Steps:
+    def _regression_step(self, budget: int) -> Requests:
         """Simulate one batch and refit. Batches grow, so later refits are rare."""
         wanted = max(20, self._between_fits, self._regression_calls // 5)
         total = budget if budget < 1.5 * wanted else wanted
@@ -199,38 +197,38 @@ class Descent:
             self._refit()
 
     def _refit(self) -> None:
-        """Move to the minimum of a new fit. Widen the distribution if that fits, else narrow it."""
+        """Refit, and go to the minimum. A good fit widens the search; a bad one narrows it."""
         dist, size = self._dist, self._domain.size
         distances = (dist.whitened(self.archive.u) ** 2).sum(axis=1)
         enough = np.sort(distances)[: int(1.5 * self._terms) + 10][-1]
         near = self.archive.rows(distances <= max(enough, size + 3 * math.sqrt(2 * size)))
-        fitted = model.fit(near, dist, self._full, robust=True)
-        wrong = fitted.lack_of_fit_z > 2.2 and fitted.lack_of_fit > 0.25
-        fits = fitted.cubic_z < 1.3 and fitted.lack_of_fit_z < 1.5 and fitted.quartic_share < 0.5
-        radius = (0.7 + 0.7 * math.sqrt(size)) * (3 if fits and fitted.r_squared > 0.95 else 1)
-        target = fitted.minimum(dist, self._domain, radius)
+        fit = model.fit(near, dist, self._full, robust=True)
+        is_poor_fit = fit.lack_of_fit_z > 2.2 and fit.lack_of_fit > 0.25
+        fits_well = fit.cubic_z < 1.3 and fit.lack_of_fit_z < 1.5 and fit.quartic_share < 0.5
+        radius = (0.7 + 0.7 * math.sqrt(size)) * (3 if fits_well and fit.r_squared > 0.95 else 1)
+        target = fit.minimum(dist, self._domain, radius)
         moves_far = np.linalg.norm(dist.whitened(target)) > 0.6 * radius
-        is_flat = fitted.curvatures[-1] < 1.5 * fitted.curvature_error
-        if wrong or fitted.cubic_z > 2.5 or fitted.quartic_share > 1:
+        is_flat = fit.curvatures[-1] < 1.5 * fit.curvature_error
+        if is_poor_fit or fit.cubic_z > 2.5 or fit.quartic_share > 1:
             scale = 0.75
         else:
-            scale = 1 if not fits else 1.7 if moves_far or is_flat else 1.2
-        self._quadratic, self._fitted_in = fitted, (dist.mean, dist.inverse)
+            scale = 1 if not fits_well else 1.7 if moves_far or is_flat else 1.2
+        self._quadratic, self._fitted_in = fit, (dist.mean, dist.inverse)
         dist.mean = self._domain.project(target[None])[0]
         # Flat directions widen, until the cost rises alike in all.
-        widening = np.minimum((fitted.curvatures[-1] / fitted.curvatures) ** 0.2, 1.3)
+        widening = np.minimum((fit.curvatures[-1] / fit.curvatures) ** 0.2, 1.3)
         factors = scale * (widening if scale >= 1 else np.sqrt(widening))
-        dist.stretch(fitted.axes, factors, _REGRESSION_MIN_SD)
+        dist.stretch(fit.axes, factors, _REGRESSION_MIN_SD)
         [self.incumbent] = self._domain.points(target[None], self.incumbent)
         for _ in range(4 * size):
-            if (best := self._by_model(self.incumbent)[0]) == self.incumbent:
+            if (best := self._ranked_by_model(self.incumbent)[0]) == self.incumbent:
                 break
             self.incumbent = best
-        if wrong and fitted.lack_of_fit > 0.7 and self._regression_calls:
+        if is_poor_fit and fit.lack_of_fit > 0.7 and self._regression_calls:
             self.state = "finished" if dist.is_at_min_sd else "evolving"
             dist.reset_paths()
 
-    def _by_model(self, point: Point) -> list[Point]:
+    def _ranked_by_model(self, point: Point) -> list[Point]:
         """`point` and its neighbours on the lattice, if there is one, by predicted cost."""
         lattice = self._domain.lattice
         if lattice is None or self._quadratic is None:

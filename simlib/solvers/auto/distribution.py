@@ -51,15 +51,15 @@ class SearchDistribution:
         """Move towards the better half of the whitened points `ranked`, and take their shape."""
         d, count = self._domain.size, len(ranked)
         raw = math.log((count + 1) / 2) - np.log(np.arange(1, count + 1))
-        good, bad = np.maximum(raw, 0), np.maximum(-raw, 0)
-        good, bad = good / good.sum(), bad / bad.sum()
-        mu_eff = 1 / (good @ good)
+        w_plus, w_minus = np.maximum(raw, 0), np.maximum(-raw, 0)
+        w_plus, w_minus = w_plus / w_plus.sum(), w_minus / w_minus.sum()
+        mu_eff = 1 / (w_plus @ w_plus)
         c_sigma, c_c = (mu_eff + 2) / (d + mu_eff + 5), (4 + mu_eff / d) / (d + 4 + 2 * mu_eff / d)
         c_1 = 2 / ((d + 1.3) ** 2 + mu_eff)
         c_mu = min(0.8 - c_1, 2 * (mu_eff - 1.75 + 1 / mu_eff) / ((d + 2) ** 2 + mu_eff))
         damping = 1 + c_sigma + 2 * max(0, math.sqrt((mu_eff - 1) / (d + 1)) - 1)
 
-        moved = self._domain.project(self.mean + good[None] @ ranked @ self.root)[0]
+        moved = self._domain.project(self.mean + w_plus[None] @ ranked @ self.root)[0]
         step = self.whitened(moved) * math.sqrt(mu_eff)
         self._p_sigma += math.sqrt(c_sigma * (2 - c_sigma)) * step - c_sigma * self._p_sigma
         expected_norm = math.sqrt(d) * (1 - 1 / (4 * d) + 1 / (21 * d * d))
@@ -69,7 +69,7 @@ class SearchDistribution:
 
         # Active update: negative weights for the worse half, bounded to keep variances positive.
         shrinking = min(1, (1 - c_1 - c_mu) / (d * c_mu))
-        weights = good - shrinking * bad * d / np.maximum(1e-9, (ranked**2).sum(axis=1))
+        weights = w_plus - shrinking * w_minus * d / np.maximum(1e-9, (ranked**2).sum(axis=1))
         shape = (1 - c_1 - c_mu * (1 - shrinking)) * np.eye(d)
         shape += c_1 * np.outer(self._p_c, self._p_c) + c_mu * (ranked.T * weights) @ ranked
         growth = math.exp(2 * min(1, c_sigma / damping * (length - 1)))

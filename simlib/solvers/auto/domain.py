@@ -9,8 +9,8 @@ from simlib.spaces import Box, Integers
 from simlib.spaces.integers import NO_BOUND
 
 _UNBOUNDED_WIDTH = 40
-_PROJECTIONS = 30
-_MAX_PAIRED = 12
+_MAX_PROJECTIONS = 30
+_MAX_AXES_FOR_DIAGONALS = 12
 
 
 class Domain:
@@ -50,9 +50,9 @@ class Domain:
         limits = np.concatenate([b - A @ self.origin, upper - self.origin, self.origin - lower])
         lengths = np.linalg.norm(rows, axis=1)
         scales = np.linalg.norm(np.vstack([A, eye, -eye]) * self._widths, axis=1)
-        binding = (lengths > 1e-9 * scales) & (limits < 1e9 * lengths)
-        self.rows = rows[binding] / lengths[binding, None]
-        self.limits = limits[binding] / lengths[binding]
+        is_nontrivial = (lengths > 1e-9 * scales) & (limits < 1e9 * lengths)
+        self.rows = rows[is_nontrivial] / lengths[is_nontrivial, None]
+        self.limits = limits[is_nontrivial] / lengths[is_nontrivial]
         self._is_box = not len(b)
         self._box = (lower - self.origin) / self._widths, (upper - self.origin) / self._widths
 
@@ -61,7 +61,7 @@ class Domain:
         """Steps to a lattice point's neighbours. A slanted valley needs diagonal ones too."""
         assert self.lattice is not None
         axes, moves = self.lattice.axes, self.lattice.neighbour_moves
-        if len(axes) > _MAX_PAIRED:
+        if len(axes) > _MAX_AXES_FOR_DIAGONALS:
             return axes
         one, other = (axes[places] for places in np.triu_indices(len(axes), 1))
         return np.unique(np.vstack([moves, one + other, one - other]), axis=0)
@@ -74,7 +74,7 @@ class Domain:
         if self._is_box:
             return np.asarray(np.clip(u @ self._directions, *self._box) @ self._directions.T)
         u = u.copy()
-        for _ in range(_PROJECTIONS + self.size):
+        for _ in range(_MAX_PROJECTIONS + self.size):
             excess = u @ self.rows.T - self.limits
             worst = excess.argmax(axis=1)
             depth = np.maximum(0, excess[np.arange(len(u)), worst])

@@ -1,4 +1,4 @@
-"""The initial design over the whole space, and the separate valleys that it shows."""
+"""The initial design over the whole space, and the hill-valley test on its best points."""
 
 from collections.abc import Generator
 from typing import Any
@@ -55,7 +55,7 @@ def valleys(
     apart = ((best.u[:, None] - best.u) ** 2).sum(axis=2)
     others = best.u[[apart[row, :row].argmin() for row in range(1, len(apart))]]
     between = np.vstack([best.u[1:] + share * (others - best.u[1:]) for share in (0.3, 0.6)])
-    # The ends are simulated again, because they were chosen for their luck.
+    # The best points are simulated again, because selecting them biased their means low.
     costs = yield Simulate([*best.points[1:], *domain.points(between, best.points[0])], 1)
     ends, *middles = np.reshape(costs, (3, -1))
     hills = np.max(middles, axis=0) - (3 * ends + best.means[1:]) / 4

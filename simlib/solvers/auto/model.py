@@ -50,8 +50,8 @@ class Quadratic(NamedTuple):
         slopes, rows = self.gradient @ self.axes, domain.rows @ dist.root @ self.axes
         slack = np.maximum(0, domain.limits - domain.rows @ dist.mean)
         near = slack < 2 * radius * np.linalg.norm(rows, axis=1)
-        most = max(float(np.linalg.norm(slopes)) / radius, 1e-300)
-        for damping in (0, *(most / 4**k for k in range(5, -1, -1))):
+        max_damping = max(float(np.linalg.norm(slopes)) / radius, 1e-300)
+        for damping in (0, *(max_damping / 4**k for k in range(5, -1, -1))):
             scales = 1 / np.sqrt(self.curvatures + damping)
             z = scales * _nearest(-slopes * scales, rows[near] * scales, slack[near])
             if np.linalg.norm(z) <= radius:
@@ -62,7 +62,7 @@ class Quadratic(NamedTuple):
 def fit(archive: Archive, dist: SearchDistribution, full: bool, robust: bool) -> Quadratic:
     """Least squares, with all products of pairs if `full`, or else with squares alone.
 
-    A `robust` fit also weighs rows by their noise, and tests for what a quadratic cannot do.
+    A `robust` fit also weighs rows by their noise, and tests for cubic and quartic terms.
     """
     z, sds = dist.whitened(archive.u), np.sqrt(np.diag(dist.covariance))
     standard, (count, size) = (archive.u - dist.mean) / sds, z.shape
@@ -73,7 +73,7 @@ def fit(archive: Archive, dist: SearchDistribution, full: bool, robust: bool) ->
     unit = float(np.abs(y).max()) or 1.0
     y, noise = y / unit, archive.noise / unit
     weights = archive.counts * (_precisions(z, noise, archive.counts) if robust else 1)
-    # The square of a variable with two values says nothing new, and must leave the slope alone.
+    # For a two-level variable x² is collinear with x, so a ridge shrinks the second-order terms.
     ridge = 1e-4 * weights.sum() * (np.arange(features.shape[1]) > size) * dist.has_two_levels
     solution = _Regression(features, y, weights, ridge)
     if robust and (huber := _huber_weights(solution.residuals)) is not None:
@@ -101,7 +101,7 @@ def fit(archive: Archive, dist: SearchDistribution, full: bool, robust: bool) ->
         to_standard = dist.root / sds
         gradient, hessian = to_standard @ gradient, to_standard @ hessian @ to_standard.T
     curvatures, axes = np.linalg.eigh(hessian)
-    # Noise alone would spread the curvatures apart, so that much of their spread is taken back.
+    # Noise inflates the spread of the eigenvalues, so they are shrunk towards their mean.
     by_chance = error**2 * (size / 4 if full else 1)
     kept = math.sqrt(max(0, 1 - by_chance / max(curvatures.var(), 1e-300)))
     curvatures = np.maximum(curvatures.mean() + kept * (curvatures - curvatures.mean()), error)
@@ -143,20 +143,21 @@ class _Regression:
         self.variances = self.variance * np.abs(np.diag(self._inverse))
 
     def extended(self, more: np.ndarray) -> tuple[float, np.ndarray]:
-        """The z score of further terms, and how they change the coefficients (less, if weak)."""
+        """Test adding the columns `more`: their z score, and the shrunk change in coefficients."""
         more = more * self._roots[:, None]
-        overlap = self._inverse @ (self._design.T @ more)
-        apart, added = more - self._design @ overlap, more.shape[1]
-        own = _inverse(apart.T @ apart, ridge=1e-6 * (more**2).sum(axis=0)) @ (apart.T @ self._raw)
-        gain, left = float(own @ (apart.T @ self._raw)), self._freedom - added
+        projection = self._inverse @ (self._design.T @ more)
+        residual, added = more - self._design @ projection, more.shape[1]
+        moments = residual.T @ self._raw
+        extra = _inverse(residual.T @ residual, ridge=1e-6 * (more**2).sum(axis=0)) @ moments
+        gain, left = float(extra @ moments), self._freedom - added
         rest = self.variance * self._freedom - gain
         if left < 5 or gain <= 0 or rest <= 1e-20:
-            return -1.0, np.zeros(len(overlap))
+            return -1.0, np.zeros(len(projection))
         ratio = gain / added / (rest / left)
         # Wilson and Hilferty's cube root makes an F ratio nearly normal.
         spread = 2 / (9 * added) + 2 / (9 * left)
         score = (ratio ** (1 / 3) - 1 + 2 / (9 * added)) / math.sqrt(spread)
-        return score, -max(0, 1 - 1 / ratio) * overlap @ own
+        return score, -max(0, 1 - 1 / ratio) * projection @ extra
 
 
 def _inverse(gram: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:

@@ -7,12 +7,12 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from simlib.core import MAX_VARIABLES, Point, Problem, Requests, Search, Simulate, Solver
+from simlib.core import MAX_VARIABLES, Point, Problem, Requests, Search, Solver
 from simlib.core.errors import FAILURE_THRESHOLD
 from simlib.core.solver import LARGEST_BATCH
 from simlib.solvers.auto import model
 from simlib.solvers.auto.archive import Archive
-from simlib.solvers.auto.descent import Descent, Steps
+from simlib.solvers.auto.descent import Descent
 from simlib.solvers.auto.distribution import SearchDistribution
 from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.exploration import initial_design, valleys
@@ -27,9 +27,10 @@ _MAX_RESTARTS = 6
 class Auto(Solver):
     """The default solver. It has no settings, and needs no knowledge of the noise or the scale.
 
-    Among alternatives it runs `OCBA`, or sequential halving if they are many for the budget. Over
-    vectors it simulates an initial design, runs CMA-ES in each promising valley, refines the best
-    of those descents by regression, and ends with a selection. It promises no optimum.
+    Among `Choices`, or up to 12 points of any space, it runs `OCBA`, or sequential halving if they
+    are many for the budget. Over vectors it simulates an initial design, runs CMA-ES in each
+    promising valley, refines the best of those descents by regression, and ends with a selection.
+    It promises nothing about the optimum.
 
     Example:
         >>> import simlib
@@ -109,10 +110,10 @@ class _VectorSearch:
         seen = "several valleys" if is_multimodal else "one valley"
         search.notes.append(f"surveyed {count:,} points, and saw {seen}")
 
-        near = starts[: int(for_valleys / (20 * size))] if is_multimodal else []
-        reserved = for_valleys * bool(near)
+        local_starts = starts[: int(for_valleys / (20 * size))] if is_multimodal else []
+        reserved = for_valleys * bool(local_starts)
         descents = yield from self._global_descents(usable, is_multimodal, reserved, unexplained)
-        descents += self._local_descents(near, count ** (-1 / size), design.rows(slice(0)))
+        descents += self._local_descents(local_starts, count ** (-1 / size), design.rows(slice(0)))
         winner = yield from self._race(descents, max(reserved, 0.2 * self._left))
         winner.merge_nearby(descents)
         yield from self._advance(winner, self._left, sets_answer=True)
@@ -135,12 +136,12 @@ class _VectorSearch:
             return 1.0
         dist = SearchDistribution(self._domain, design.u.mean(axis=0), 0.3)
         fitted = model.fit(design, dist, full, robust=False)
-        is_exact = fitted.r_squared > 0.9 and fitted.residual_sd < 1.5 * design.noise_sd()
-        return 0.0 if is_exact else float(np.clip(1 - fitted.r_squared, 1e-3, 1))
+        is_all_noise = fitted.r_squared > 0.9 and fitted.residual_sd < 1.5 * design.noise_sd()
+        return 0.0 if is_all_noise else float(np.clip(1 - fitted.r_squared, 1e-3, 1))
 
     def _global_descents(
         self, design: Archive, is_multimodal: bool, reserved: float, unexplained: float
-    ) -> Generator[Simulate, Any, list[Descent]]:
+    ) -> Generator[Any, Any, list[Descent]]:
         """Run descents that begin as wide as the space, restarting with larger populations."""
         search, domain, size = self._search, self._domain, self._domain.size
         budget = self._left - int(reserved)
@@ -176,7 +177,7 @@ class _VectorSearch:
             descents.append(Descent(search, domain, start, sd, 6 + 2 * domain.size, empty))
         return descents
 
-    def _race(self, alive: list[Descent], budget: float) -> Generator[Simulate, Any, Descent]:
+    def _race(self, alive: list[Descent], budget: float) -> Generator[Any, Any, Descent]:
         """Advance every descent, drop the half with the worse incumbents, and repeat."""
         search, budget = self._search, min(budget, self._left)
         rounds = math.ceil(math.log2(len(alive)))
@@ -205,7 +206,7 @@ class _VectorSearch:
 
     def _advance(
         self, descent: Descent, budget: int, sets_answer: bool = False, cma_only: bool = False
-    ) -> Steps:
+    ) -> Requests:
         """Run a descent on `budget`. If it `sets_answer`, recommend it unless clearly worse."""
         end = descent.spent + min(budget, self._left)
         while not (cma_only and descent.state == "polishing"):

@@ -8,8 +8,8 @@ from simlib.core import LARGEST_BATCH, Point, Requests, Search, Simulate
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.solvers.schedules import Replications, replications_at
 
-# After this many skips in a row, k has grown by a factor of 2⁶⁰ or more, and N_k has not.
-_MAX_SKIPS = 60
+# This many in a row take k beyond any that the schedule is asked for, so N_k has stopped growing.
+_MAX_IDLE_ITERATIONS = 60
 _LARGEST_K = 2**53  # a user's schedule may use NumPy, which cannot take much larger integers
 
 
@@ -33,24 +33,24 @@ class AllocationRule:
     """
 
     def __init__(self, search: Search, schedule: Replications) -> None:
-        self._search, self._schedule, self._k, self._skips = search, schedule, 0, 0
+        self._search, self._schedule, self._k, self._idle_in_a_row = search, schedule, 0, 0
 
     @property
     def is_exhausted(self) -> bool:
-        """Whether N_k has stopped growing, and no new point has been met for long."""
-        return self._skips >= _MAX_SKIPS
+        """Whether the search should end, having long had nothing to simulate."""
+        return self._idle_in_a_row >= _MAX_IDLE_ITERATIONS
 
     def simulate(self, points: Sequence[Point]) -> Generator[Any, Any, int]:
         """Bring `points` up to the next iteration's N_k, and return N_k."""
         self._k += 1
         N_k = self._target(self._k)
         if any(self._search.tallies[point].count < N_k for point in points):
-            self._skips = 0
+            self._idle_in_a_row = 0
             yield from bring_up_to(self._search, points, N_k)
         else:
             if self._k <= _LARGEST_K or self._keeps_growing():
                 self._k *= 2 ** max(1, self._k.bit_length() // 10)  # ln k grows by about a tenth
-            self._skips += 1
+            self._idle_in_a_row += 1
             yield Simulate([], 0)  # the run loop reports an iteration at each request
         return N_k
 

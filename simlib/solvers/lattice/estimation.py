@@ -15,7 +15,7 @@ class Known(NamedTuple):
         start: The point at which the search began.
         incumbent: The best point so far.
         visited: Every point sampled so far, oldest first.
-        active: The visited points whose half-spaces may bound the most promising area.
+        active: The points whose half-spaces were active at the last pruning, and all since.
         visited_neighbours: A function that lists the incumbent's neighbours that were visited.
 
     Example:

@@ -18,7 +18,7 @@ _FINALISTS_PER_NICHE = 3
 
 @dataclass(frozen=True, kw_only=True)
 class ISC(Solver):
-    """A niching genetic algorithm, a local search from each good niche, and a final selection.
+    """A niching genetic algorithm, a local search from each top niche, and a final selection.
 
     The three phases are those of Industrial Strength COMPASS. The genetic operators are our own,
     and phases end by shares of the budget where the paper's end by statistical rules. The selection
@@ -27,11 +27,11 @@ class ISC(Solver):
     Args:
         delta: If given, the clean-up is `ScreenAndSelect`, whose guarantee covers the points
             at which the local searches ended. Otherwise `OCBA` spends the rest of the budget
-            on them and on the two closest rivals of each.
+            on them, and on the next two by sample mean in each search's last iteration.
         alpha: For `ScreenAndSelect`.
-        niches: The most local searches.
+        niches: The largest number of local searches.
         population: The genetic algorithm's size; smaller if the budget is.
-        replications: Observations of each point that it makes.
+        replications: Observations of a point each time that the genetic algorithm evaluates it.
         radius: Of a niche, as a share of the variables' ranges (root mean square).
         shares: Of the budget, for the global phase and for the local searches together.
         local: The local search.
@@ -60,9 +60,9 @@ class ISC(Solver):
 
     def __post_init__(self) -> None:
         for name, least in (("niches", 1), ("population", 2), ("replications", 1)):
-            self._check(name, checks.whole_number, least)
-        self._check("radius", checks.between, 0, 1)
-        self._check("shares", _checked_shares)
+            self._validate(name, checks.whole_number, least)
+        self._validate("radius", checks.between, 0, 1)
+        self._validate("shares", _checked_shares)
         if not isinstance(self.local, LCRS):
             raise TypeError(f"local must be an LCRS, Compass or AHA, not {self.local!r}")
         self._screen_and_select()  # checks delta and alpha
@@ -103,11 +103,12 @@ class ISC(Solver):
             share = local_budget // (len(niches) - index)
             local = new_phase(search, share, x0=niche[0])
             local.tallies.update({point: copy.copy(genetic.tallies[point]) for point in niche})
-            yield from run_phase(search, self.local, local, f"local {index + 1}", index == 0)
+            name = f"local {index + 1}"
+            yield from run_phase(search, self.local, local, name, sets_answer=index == 0)
             local_budget -= share - int(local.remaining)
             finalists += self._finalists_of(local) or [niche[0]]
 
-        # Clean-up phase: ranking and selection among the local optima, on fresh observations.
+        # Clean-up phase: ranking and selection among the finalists, on fresh observations.
         finalists = list(dict.fromkeys(finalists))
         yield from select_among(search, self._clean_up(search, len(finalists)), finalists)
 
@@ -123,11 +124,11 @@ class ISC(Solver):
         ranked = sorted(details.get("estimated", [incumbent]), key=lambda p: local.tallies[p].mean)
         return ranked[: _FINALISTS_PER_NICHE if self.delta is None else 1]
 
-    def _clean_up(self, search: Search, finalists: int) -> Solver:
+    def _clean_up(self, search: Search, count: int) -> Solver:
         """The selection procedure. OCBA's first stage takes a quarter of what is left."""
         if self.delta is not None:
             return self._screen_and_select()
-        return OCBA(n0=max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * finalists))))
+        return OCBA(n0=max(2, min(LARGEST_BATCH, int(search.remaining) // (4 * count))))
 
 
 def _checked_shares(name: str, value: Any) -> tuple[float, ...]:

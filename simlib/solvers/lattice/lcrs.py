@@ -35,8 +35,11 @@ class LCRS(Solver):
     3. Choose an estimation set E_k of visited points, and bring each up to N_k observations.
     4. Make the point of E_k with the lowest sample mean the incumbent.
 
-    If N_k grows without bound, and the parts meet the conditions of lesson 09, the incumbent is in
-    the end always a local optimum. docs/solvers.md gives the form of a user's own parts.
+    If N_k grows without bound, and the parts meet the paper's Conditions 1 and 2 (lesson 09), the
+    incumbent is in the end always a local optimum: no neighbour is better. A neighbour is one step
+    along an axis, as in the paper, or an exchange of two variables along a linear constraint.
+    Without `delta`, the search ends with the budget, or after 60 iterations in a row that had
+    nothing to simulate. docs/solvers.md gives the form of a user's own parts.
 
     Args:
         region: How step 1 makes C_k: "promising_area", "hyperbox", or a function.
@@ -45,8 +48,9 @@ class LCRS(Solver):
             "least" that the theory needs (the start and the incumbent's visited neighbours); those
             and the points whose half-spaces are "active"; nothing, for "new"; or a function.
         replications: N_k for k = 1, 2, …: a function of k, or a number. The default is
-            max(5, ⌈5 (ln k)^1.01⌉). When an iteration has nothing to simulate, k skips ahead.
-        candidates: Points sampled in an iteration.
+            max(5, ⌈5 (ln k)^1.01⌉). Unlike in the paper, an iteration with nothing to simulate
+            at least doubles the k at which N_k is read.
+        candidates: Points sampled in an iteration. Under constraints, a random neighbour is added.
         prune_every: Iterations between prunings of redundant half-spaces; None never prunes.
         delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
         alpha: The accepted probability, over all the tests of a run, of stopping at a point
@@ -84,10 +88,10 @@ class LCRS(Solver):
         if (self.region, self.estimation) == ("hyperbox", "active"):
             raise ValueError('estimation "active" needs the half-spaces of a "promising_area"')
         replications_at(self.replications, 1)
-        self._check("candidates", checks.whole_number)
-        self._check("alpha", checks.between, 0, 0.5)
-        self._check("prune_every", checks.whole_number, or_none=True)
-        self._check("delta", checks.positive, or_none=True)
+        self._validate("candidates", checks.whole_number)
+        self._validate("alpha", checks.between, 0, 0.5)
+        self._validate("prune_every", checks.whole_number, or_none=True)
+        self._validate("delta", checks.positive, or_none=True)
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
@@ -113,7 +117,7 @@ class LCRS(Solver):
             return
         search.recommend(incumbent, tallies[incumbent], sampled=[incumbent])
         allocation = AllocationRule(search, self.replications)
-        test = self.delta and StoppingTest(search, incumbent, self.delta, self.alpha)
+        test = StoppingTest(search, incumbent, self.delta, self.alpha) if self.delta else None
 
         for k in itertools.count(1):
             # Step 1: construct the most promising area C_k around the incumbent.
@@ -135,11 +139,12 @@ class LCRS(Solver):
             details = {"sampled": sampled, "estimated": estimated, "needed": N_k, "region": region}
             search.recommend(incumbent, tallies[incumbent], **details)
 
-            # Stop if the incumbent passes the local-optimality test. Without a test, stop only
-            # if there will never be anything more to simulate.
+            # Stop if the incumbent passes the local-optimality test of Xu, Nelson and Hong (2010).
+            # Without a test, stop once there has long been nothing to simulate.
             if test and test.is_due(incumbent):
-                neighbours = visited.neighbours(incumbent)
-                if (winner := (yield from test.run(neighbours))) == incumbent:
+                neighbours = visited.feasible_neighbours(incumbent)
+                winner = yield from test.run(neighbours)
+                if winner == incumbent:
                     return
                 visited.add(neighbours)
                 incumbent = winner
@@ -161,19 +166,19 @@ class LCRS(Solver):
         else:
             sampled = SAMPLERS[self.sampler](region, self.candidates, rng)
         if len(space.b):
-            # Convergence needs every neighbour to have a chance of being sampled, and a region may
-            # cut off those that lie along a constraint. So one random neighbour is added.
-            neighbours = visited.neighbours(tuple(region.centre.tolist()))
+            # Our addition for linear constraints: one random neighbour. Convergence needs each to
+            # have a chance of being sampled, and a region may cut off those along a constraint.
+            neighbours = visited.feasible_neighbours(tuple(region.centre.tolist()))
             sampled = [point for point in sampled if space.contains(point)]
             sampled += [neighbours[int(rng.random() * len(neighbours))]] if neighbours else []
         return list(dict.fromkeys(sampled))
 
     def _estimation_set(
-        self, best: Point, sampled: list[Point], visited: VisitedSet
+        self, incumbent: Point, sampled: list[Point], visited: VisitedSet
     ) -> list[Point]:
         """E_k: the incumbent, S_k, and whichever visited points the `estimation` rule adds."""
         rule = self.estimation if callable(self.estimation) else ESTIMATION_SETS[self.estimation]
-        estimated = list(dict.fromkeys([best, *sampled, *rule(visited.known(best))]))
+        estimated = list(dict.fromkeys([incumbent, *sampled, *rule(visited.known(incumbent))]))
         if callable(self.estimation) and not all(point in visited for point in estimated):
             raise ValueError("estimation must return points that have been visited")
         return estimated
@@ -181,18 +186,18 @@ class LCRS(Solver):
 
 @dataclass(frozen=True, kw_only=True)
 class Compass(LCRS):
-    """COMPASS: `LCRS` among the points that are nearer to the incumbent than to any other visited.
+    """COMPASS: `LCRS` among the points to which the incumbent is the nearest visited point.
 
-    By default it is the revised form, which simulates the points whose half-spaces are active; we
-    find those exactly. Its own work grows quickly with the number of variables: beyond about ten,
-    prefer `AHA`.
+    By default it is the revised form, which simulates the points whose half-spaces were active at
+    the last pruning, and those visited since. Its own work grows quickly with the number of
+    variables: beyond about ten, prefer `AHA`.
 
     Args:
         region: As in `LCRS`; by default the "promising_area".
         sampler: As in `LCRS`; by default "revised_mix_d".
         estimation: As in `LCRS`; by default "active". The original method is "visited".
         replications: N_k, as in `LCRS`.
-        candidates: Points sampled in an iteration.
+        candidates: Points sampled in an iteration. Under constraints, a random neighbour is added.
         prune_every: Iterations between prunings of redundant half-spaces; None never prunes.
         delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
         alpha: The accepted probability of stopping at a point with a neighbour better by `delta`.
@@ -229,7 +234,7 @@ class AHA(LCRS):
         sampler: As in `LCRS`; by default "box". From about 20 variables, prefer "coordinate".
         estimation: As in `LCRS`; by default "new".
         replications: N_k, as in `LCRS`.
-        candidates: Points sampled in an iteration.
+        candidates: Points sampled in an iteration. Under constraints, a random neighbour is added.
         prune_every: It has no effect on a hyperbox.
         delta: If given, stop at an incumbent that passes a `LocalOptimalityTest` with it.
         alpha: The accepted probability of stopping at a point with a neighbour better by `delta`.

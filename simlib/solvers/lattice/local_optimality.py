@@ -71,7 +71,8 @@ def compare_with_neighbours(
 
     Z_i = (cost of x) − (cost of neighbour i) − δ/2 favours x by δ/2. Its mean is at most −δ/2 if
     i is no better than x, and at least δ/2 if i is better by δ. So KN's continuation region for
-    an indifference zone of δ/2 tells the two apart. Only new observations count; they are pooled.
+    an indifference zone of δ/2 tells the two apart. It stops at the first neighbour that wins,
+    which need not be the best. It decides on fresh observations only, and adds them to the tallies.
     """
     # Initialization: n0 observations of every point give the variance S²_i of each Z_i.
     h2 = h_squared(len(neighbours) + 1, alpha, n0)
@@ -102,7 +103,8 @@ def compare_with_neighbours(
 class StoppingTest:
     """`LCRS`'s stopping rule: test an incumbent that has lasted ten iterations.
 
-    The j-th test of a run has the error probability α / (j (j + 1)), and those sum to α.
+    The j-th test of a run has the error probability α / (j (j + 1)), and those sum to α. That
+    split, and the ten iterations, are our own choices.
     """
 
     def __init__(self, search: Search, start: Point, delta: float, alpha: float) -> None:

@@ -12,7 +12,10 @@ from simlib.spaces import Integers
 
 @dataclass(frozen=True)
 class NichingGA(Solver):
-    """A niching genetic algorithm. Its details hold the `niches`: lists of points, best first."""
+    """A niching genetic algorithm of our own design, whose niches are balls of `radius`.
+
+    Each generation's details hold its `niches`: lists of points, the best first in each.
+    """
 
     population: int
     replications: int
@@ -29,7 +32,7 @@ class NichingGA(Solver):
             ranked = sorted(dict.fromkeys(members + batch), key=lambda p: tallies[p].mean)
             niches = _niches(ranked, space, self.radius)
             search.recommend(ranked[0], tallies[ranked[0]], niches=niches)
-            # Select by fitness sharing: a rank is multiplied by the point's place in its niche.
+            # Select by fitness sharing on ranks: each is multiplied by its place in its niche.
             rank = {point: place for place, point in enumerate(ranked)}
             shared = {p: (rank[p] + 1) * (i + 1) for niche in niches for i, p in enumerate(niche)}
             members = sorted(ranked, key=shared.__getitem__)[: self.population]
@@ -39,7 +42,7 @@ class NichingGA(Solver):
 
     def _child(self, members: Sequence[Point], space: Integers, rng: np.random.Generator) -> Point:
         """A child by binary tournament, restricted mating, line crossover and one mutation."""
-        parent = np.array(members[int(rng.integers(len(members), size=2).min())])
+        parent = np.array(members[int(rng.integers(len(members), size=2).min())])  # best first
         # Mating with the nearest of a few keeps crossover from landing between the niches.
         possible_mates = np.array([members[i] for i in rng.integers(len(members), size=5).tolist()])
         mate = possible_mates[_distances(possible_mates, parent, space).argmin()]

@@ -17,7 +17,7 @@ class RegionRule:
     """Remembers the visited points, and narrows the feasible region around an incumbent.
 
     Attributes:
-        active: The visited points that may shape the region.
+        active: The points whose half-spaces were active at the last pruning, and all since.
     """
 
     def __init__(self) -> None:
@@ -43,7 +43,7 @@ class PromisingArea(RegionRule):
     def __init__(self) -> None:
         super().__init__()
         self._pruned_within: list[list[int]] | None = None
-        self._pruned_at = 0
+        self._pruned_size = 0
 
     def narrow(self, feasible: Region, prune: bool) -> Region:
         # A half-space that was redundant may matter again around a new incumbent, or in a new box.
@@ -51,19 +51,23 @@ class PromisingArea(RegionRule):
         defining = self.active if centre_and_box == self._pruned_within else self.visited
         defining = [point for point in defining if list(point) != centre_and_box[0]]
         offsets = np.reshape(defining, (-1, len(feasible.centre))) - feasible.centre.astype(float)
-        if prune and (centre_and_box, len(self.visited)) != (self._pruned_within, self._pruned_at):
+        if prune and (centre_and_box, len(self.visited)) != (
+            self._pruned_within,
+            self._pruned_size,
+        ):
             kept = active_half_spaces(offsets, feasible)
             self.active, offsets = [defining[index] for index in kept], offsets[kept]
-            self._pruned_within, self._pruned_at = centre_and_box, len(self.visited)
+            self._pruned_within, self._pruned_size = centre_and_box, len(self.visited)
         return feasible.cut(offsets, (offsets**2).sum(axis=1) / 2)
 
 
 def active_half_spaces(offsets: np.ndarray, feasible: Region) -> list[int]:
-    """Which of the half-spaces y @ x <= y @ y / 2, one for each row y, really cut the region.
+    """Which of the half-spaces d @ x <= d @ d / 2, one for each row d = y − x*, are active.
 
-    One is redundant if a linear program, maximizing y @ x under the other constraints, cannot
+    One is redundant if a linear program, maximizing d @ x under the other constraints, cannot
     break it. By duality that is so exactly when it is a non-negative combination of the others,
-    and non-negative least squares settles that far faster than a general solver starts up.
+    the region's faces and 0 <= 1. Non-negative least squares settles that far faster than a general
+    solver starts up.
     """
     from scipy.optimize import nnls
 
@@ -83,17 +87,17 @@ def active_half_spaces(offsets: np.ndarray, feasible: Region) -> list[int]:
         except RuntimeError:  # undecided; keeping a half-space is always safe
             return False
 
-    def midpoint_is_feasible(index: int, others: Sequence[int]) -> bool:
+    def midpoint_proves_active(index: int, others: Sequence[int]) -> bool:
         return bool((offsets[others] @ offsets[index] < squares[others]).all())
 
     # Nearest first: those few imply most of the rest, so the programs stay small.
     kept: list[int] = []
     for index in np.argsort(squares, kind="stable").tolist():
-        if midpoint_is_feasible(index, kept) or not is_redundant(index, kept):
+        if midpoint_proves_active(index, kept) or not is_redundant(index, kept):
             kept.append(index)
     for index in kept[::-1]:
         others = [other for other in kept if other != index]
-        if not midpoint_is_feasible(index, others) and is_redundant(index, others):
+        if not midpoint_proves_active(index, others) and is_redundant(index, others):
             kept = others
     return kept
 
@@ -107,12 +111,12 @@ class Hyperbox(RegionRule):
 
     def __init__(self) -> None:
         super().__init__()
-        self._seen: list[list[int]] = []
+        self._coordinates: list[list[int]] = []
 
     def visit(self, point: Point) -> None:
         self.visited.append(point)
-        self._seen = self._seen or [[] for _ in point]
-        for seen, value in zip(self._seen, point, strict=True):
+        self._coordinates = self._coordinates or [[] for _ in point]
+        for seen, value in zip(self._coordinates, point, strict=True):
             place = bisect.bisect_left(seen, value)
             if place == len(seen) or seen[place] != value:
                 seen.insert(place, value)
@@ -120,7 +124,7 @@ class Hyperbox(RegionRule):
     def narrow(self, feasible: Region, prune: bool) -> Region:
         lower, upper = feasible.lower.tolist(), feasible.upper.tolist()
         for axis, (seen, value) in enumerate(
-            zip(self._seen, feasible.centre.tolist(), strict=True)
+            zip(self._coordinates, feasible.centre.tolist(), strict=True)
         ):
             place = bisect.bisect_left(seen, value)  # the incumbent's own coordinate
             if place:

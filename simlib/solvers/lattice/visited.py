@@ -1,4 +1,4 @@
-"""The points that a locally convergent search has visited, and the region that they leave it."""
+"""The points that a search has visited, and the most promising area that they define."""
 
 from collections.abc import Iterable
 from functools import lru_cache
@@ -18,7 +18,7 @@ class VisitedSet:
     """The visited points, the rule that makes a region of them, and a finite box to sample in.
 
     Where a bound is infinite, that box reaches beyond the farthest visited point by ten, or by the
-    distance that the incumbent has travelled if that is more.
+    distance from the start to the incumbent along that axis, if that is more.
     """
 
     def __init__(self, space: Integers, start: Point, region: str | HalfSpaces) -> None:
@@ -26,7 +26,7 @@ class VisitedSet:
         self._rule = CustomRegion(region) if callable(region) else REGIONS[region]()
         self._seen: set[Point] = set()
         self._lowest = self._highest = np.array(start)
-        self.neighbours = lru_cache(maxsize=4)(self._neighbours)
+        self.feasible_neighbours = lru_cache(maxsize=4)(self._neighbours)
 
     def add(self, points: Iterable[Point]) -> None:
         for point in points:
@@ -55,7 +55,7 @@ class VisitedSet:
         """What an estimation rule may choose from."""
 
         def visited_neighbours() -> list[Point]:
-            return [point for point in self.neighbours(incumbent) if point in self._seen]
+            return [point for point in self.feasible_neighbours(incumbent) if point in self]
 
         rule = self._rule
         return Known(self._start, incumbent, rule.visited, rule.active, visited_neighbours)

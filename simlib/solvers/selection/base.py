@@ -33,10 +33,10 @@ class IndifferenceZone(Selection):
     n0: int = 20
 
     def __post_init__(self) -> None:
-        self._check("delta", checks.positive)
-        self._check("delta", checks.finite_number, 1e-100)
-        self._check("alpha", checks.between, 1e-7, 0.5)
-        self._check("n0", checks.whole_number, 2)
+        self._validate("delta", checks.positive)
+        self._validate("delta", checks.finite_number, 1e-100)
+        self._validate("alpha", checks.between, 1e-7, 0.5)
+        self._validate("n0", checks.whole_number, 2)
 
     @property
     def needs_budget(self) -> bool:
@@ -52,8 +52,8 @@ class IndifferenceZone(Selection):
 def top_up(search: Search, targets: Mapping[Point, float]) -> Requests:
     """Bring each point up to its target number of observations, recommending the best mean.
 
-    All advance in proportion, and by at most half of what they have, so that a run that is cut
-    short has shared its observations fairly and has taken most of them into account.
+    All advance in proportion, and a batch adds at most half of the observations so far. So a run
+    that is cut short has shared its observations fairly, and has taken most of them into account.
     """
     points, tallies = list(targets), search.tallies
     recommend_best(search, points)

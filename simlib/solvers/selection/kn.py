@@ -45,35 +45,37 @@ class KN(IndifferenceZone):
 
         # Initialization: n0 observations of each system, from which every S²_il is computed.
         first_stage = yield from simulate_and_pool(search, survivors, n0)
-        X = _centred(np.array(first_stage))
-        r, margins = n0, Margins(len(survivors), delta)
+        residuals = _centred(np.array(first_stage))
+        margins = Margins(len(survivors), delta)  # a speed-up, which changes no decision
 
         while True:
             # Screening: i survives if mean_i − mean_l <= W_il(r) for every survivor l.
-            # In the arrays, rows are the systems i and columns the systems l.
+            # `i` is a block of systems, one to a row, and the columns are all the survivors l.
+            r = search.tallies[survivors[0]].count  # the observations of each so far
             mean = np.array([search.tallies[point].mean for point in survivors])
             survives = np.ones(len(survivors), dtype=bool)
             for i in margins.systems_at_risk(mean, r):  # the others are certain to survive
-                S2 = variance_of_differences(X[i], X)
+                S2 = variance_of_differences(residuals[i], residuals)
                 W = np.maximum(0, delta / (2 * r) * (h2 / (delta * delta) * S2 - r))
                 behind = mean[i, None] - mean
                 survives[i] = (behind <= W).all(axis=1)
                 margins.update(i, W - behind)
             survivors = list(itertools.compress(survivors, survives))
-            mean, X = mean[survives], X[survives]
+            mean, residuals = mean[survives], residuals[survives]
             margins.keep(survives)
             recommend_best(search, survivors)
 
-            # Stopping rule: one system is left, or those left tie and every W_il(r) is zero.
-            if len(survivors) == 1 or (np.ptp(mean) == 0 and r >= _last_stage(X, h2, delta)):
+            # Stopping rule: one system is left; or r has reached the paper's max N_i, where every
+            # W_il(r) is zero, and those left still tie.
+            if len(mean) == 1 or (np.ptp(mean) == 0 and r >= _largest_n(residuals, h2, delta)):
                 return
 
-            # Otherwise, take one more observation of each survivor, until one may be eliminated.
-            r += yield from margins.simulate_stages(search, survivors)
+            # Otherwise take stages, of one observation per survivor, until one could be eliminated.
+            yield from margins.simulate_stages(search, survivors)
 
 
 def h_squared(k: int, alpha: float, n0: int) -> float:
-    """h² = (n0 − 1) [(2α / (k − 1))^(−2 / (n0 − 1)) − 1], which shares α among k − 1 rivals."""
+    """h² = (n0 − 1) [(2α / (k − 1))^(−2 / (n0 − 1)) − 1], the paper's 2cη(n0 − 1) with c = 1."""
     return float((n0 - 1) * ((2 * alpha / (k - 1)) ** (-2 / (n0 - 1)) - 1)) if k > 1 else 0.0
 
 
@@ -88,12 +90,16 @@ def variance_of_differences(X_i: np.ndarray, X_l: np.ndarray) -> np.ndarray:
 
 
 def _centred(first_stage: np.ndarray) -> np.ndarray:
-    """Take out each row's mean, and noise that all rows share. That changes no S²_il."""
+    """Take out each row's mean, and any noise that all rows share.
+
+    That changes no S²_il, and keeps its expanded square precise under common random numbers.
+    """
     residuals = first_stage - first_stage.mean(axis=1, keepdims=True)
     return np.asarray(residuals - residuals[0])
 
 
-def _last_stage(X: np.ndarray, h2: float, delta: float) -> float:
-    """The largest h²S²_il/δ²: from that r on, every W_il(r) is zero."""
-    largest = max(variance_of_differences(rows, X).max() for rows in blocks(X, len(X)))
+def _largest_n(residuals: np.ndarray, h2: float, delta: float) -> float:
+    """The largest N_il = h²S²_il/δ². From that r on, every W_il(r) is zero."""
+    parts = blocks(residuals, len(residuals))
+    largest = max(variance_of_differences(rows, residuals).max() for rows in parts)
     return float(h2 / (delta * delta) * largest)

@@ -4,12 +4,9 @@ As published, the procedure compares every pair of survivors at every stage. Yet
 is far from elimination cannot get there quickly, so it need not be compared again for a while.
 """
 
-from collections.abc import Generator
-from typing import Any
-
 import numpy as np
 
-from simlib.core import Point, Search, Simulate
+from simlib.core import Point, Requests, Search, Simulate
 
 _PAIRS_PER_BLOCK = 80_000  # so that memory never holds a number for every pair of many systems
 _FEW_SYSTEMS = 16  # comparing all of so few takes no longer than comparing one
@@ -35,8 +32,8 @@ class Margins:
     def systems_at_risk(self, mean: np.ndarray, r: int) -> list[np.ndarray]:
         """Lower the margins to stage r. Returns blocks of the systems that must be compared."""
         totals = r * (mean - mean.min())
-        gains = totals - self._totals
-        self._margins -= (r - self._r) * self._delta / 2 + gains - gains.min()
+        added = totals - self._totals
+        self._margins -= (r - self._r) * self._delta / 2 + added - added.min()
         self._totals, self._r = totals, r
         return blocks(np.flatnonzero((self._margins <= 0) | (len(mean) <= _FEW_SYSTEMS)), len(mean))
 
@@ -48,8 +45,8 @@ class Margins:
     def keep(self, survives: np.ndarray) -> None:
         self._margins, self._totals = self._margins[survives], self._totals[survives]
 
-    def simulate_stages(self, search: Search, points: list[Point]) -> Generator[Simulate, Any, int]:
-        """Take stages until the smallest margin may be used up, and return how many.
+    def simulate_stages(self, search: Search, points: list[Point]) -> Requests:
+        """Take stages until the smallest margin may be used up.
 
         This is KN's innermost loop, so it pools and finds the leader without further calls.
         """
@@ -62,7 +59,7 @@ class Margins:
                 tally.extend(observations[index])
                 if tally.mean < tallies[leader].mean:
                     leader = index
-            margin -= half_delta + max(observations)[0] - min(observations)[0]
+            margin -= half_delta + max(observations)[0] - min(observations)[0]  # lists of one
             if margin <= 0:
-                return tallies[0].count - self._r
+                return
             search.recommend(points[leader], tallies[leader])

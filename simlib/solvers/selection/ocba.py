@@ -9,7 +9,7 @@ from simlib.core import FAILURE_THRESHOLD, Point, Requests, Search, checks
 from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
 from simlib.solvers.selection.base import Selection
 
-# A rival that ties with the best counts as this many standard deviations behind it.
+# A rival that ties with the best counts as this far behind it, in units of the largest sd.
 SMALLEST_DISTANCE = 1e-9
 
 
@@ -21,8 +21,9 @@ class OCBA(Selection):
     best)², and the best gets enough to keep up with them. The shares are estimated again after
     every `increment`. It promises nothing.
 
-    We add one safeguard: a sample variance of zero is replaced by the average variance, or else
-    an alternative whose first outcomes happened to be equal would never be simulated again.
+    We add safeguards. A tie counts as a tiny distance, and a point that fails is dropped. A sample
+    variance of zero is replaced by the average variance, or else an alternative whose first
+    outcomes happened to be equal would never be simulated again.
 
     Args:
         n0: Observations of each alternative to begin with.
@@ -44,8 +45,8 @@ class OCBA(Selection):
     increment: int = 20
 
     def __post_init__(self) -> None:
-        self._check("n0", checks.whole_number, 2)
-        self._check("increment", checks.whole_number)
+        self._validate("n0", checks.whole_number, 2)
+        self._validate("increment", checks.whole_number)
 
     def search(self, search: Search) -> Requests:
         # Initialization: n0 observations of each alternative.
@@ -63,7 +64,8 @@ class OCBA(Selection):
             increment = int(min(self.increment, search.remaining))
             targets = (counts.sum() + increment) * ocba_shares(means, np.sqrt(variances))
 
-            # Give the Δ new observations to those that are furthest below their targets.
+            # Give the Δ new observations to those furthest below their targets. (The paper gives
+            # each its whole shortfall, which may come to more than Δ.)
             extra = _most_starving_first(targets - counts, increment)
             yield from simulate_and_pool(search, points, extra)
             recommend_best(search, points)
@@ -95,5 +97,5 @@ def _most_starving_first(shortfalls: np.ndarray, total: int) -> list[int]:
 
 
 def _without_failures(search: Search, points: Sequence[Point]) -> Sequence[Point]:
-    """The points that have not failed, if any. One that has would draw the whole budget."""
+    """The points that have not failed, or all if all have. A failed one would draw the budget."""
     return [point for point in points if search.tallies[point].mean < FAILURE_THRESHOLD] or points

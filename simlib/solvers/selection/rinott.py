@@ -17,7 +17,7 @@ from simlib.solvers.selection.base import IndifferenceZone, top_up
 class Rinott(IndifferenceZone):
     """Estimate each variance, take every alternative to h²S²/δ² observations, pick the best mean.
 
-    It never looks at the means until the end, so it always takes as many observations as the
+    Its sample sizes do not depend on the means, so it always takes as many observations as the
     hardest case needs. It needs independent random numbers.
 
     Args:
@@ -63,13 +63,13 @@ def rinott_constant(probability: float, n0: int, k: int) -> float:
 
     if k == 1:
         return 0.0
-    freedom = n0 - 1
+    nu = n0 - 1
     # On a logarithmic scale the density is smooth and dies out at both ends, where the
     # trapezoid rule converges geometrically.
-    ends = 2 * special.gammaincinv(freedom / 2, 1e-16), special.chdtri(freedom, 1e-16)
+    ends = 2 * special.gammaincinv(nu / 2, 1e-16), special.chdtri(nu, 1e-16)
     nodes = np.geomspace(*ends, 300)
-    weights = special.softmax(freedom / 2 * np.log(nodes) - nodes / 2)
-    spread = np.sqrt(freedom / nodes[:, None] + freedom / nodes)
+    weights = special.softmax(nu / 2 * np.log(nodes) - nodes / 2)
+    spread = np.sqrt(nu / nodes[:, None] + nu / nodes)
 
     def shortfall(h: float) -> float:
         one_rival_wins = special.ndtr(-h / spread) @ weights

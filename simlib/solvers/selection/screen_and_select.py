@@ -27,7 +27,7 @@ class ScreenAndSelect(IndifferenceZone):
         earlier: A shortlist, as a dict or as pairs, of each `x` and the observations you already
             have of it (perhaps none). Only these are compared, so the space may be of any size.
             The guarantee treats the observations as a random sample: if they decided who is on
-            the list, or how often each was simulated, leave them out.
+            the list, or how often each was simulated, pass empty lists.
 
     Example:
         >>> import simlib
@@ -49,7 +49,7 @@ class ScreenAndSelect(IndifferenceZone):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._check("earlier", _checked_pairs, MAX_ALTERNATIVES, or_none=True)
+        self._validate("earlier", _checked_pairs, MAX_ALTERNATIVES, or_none=True)
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:
@@ -77,7 +77,7 @@ class ScreenAndSelect(IndifferenceZone):
         w = special.stdtrit(n - 1, q) * np.sqrt(S2 / n)  # t_i S_i / √n_i
         survivors = [i for i in range(len(n)) if (mean[i] <= mean + np.hypot(w[i], w)).all()]
 
-        # Selection: Rinott's second stage. Its h comes from all k systems, not from the survivors.
+        # Selection: Rinott's second stage. Its h is for 2 systems at level q, from the original k.
         h = rinott_constant(q, int(n.min()), 2) if len(survivors) > 1 else 0
         yield from top_up(search, {points[i]: (h / self.delta) ** 2 * S2[i] for i in survivors})
 

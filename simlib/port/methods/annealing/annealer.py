@@ -38,7 +38,7 @@ class Annealer:
     """Anneals on a few fixed scenarios, and corrects their error on many more.
 
     Attributes:
-        penalty_factor: Multiplies the final penalty, for a port where the usual one proves too low.
+        penalty_boost: Multiplies the final penalty, for a port where the usual one proves too low.
         stopping: Set it to end every annealing that is under way.
     """
 
@@ -46,7 +46,7 @@ class Annealer:
         self.port, self.arrays, self.pool = port, arrays_of(port), ScenarioPool(port, rng)
         self.feasibility = FeasibilityCheck(port, self.pool, budget, rng)
         self.check_effort = 4 * self.feasibility.max_replications
-        self.penalty_factor = 1.0
+        self.penalty_boost = 1.0
         self.stopping = threading.Event()
         self._scenarios = 1 if is_certain(port.feeders) else SCENARIOS
         costs = next((c[c > 0] for c in (port.feeders.cost, port.deep_sea.cost) if c.any()), [1])
@@ -100,7 +100,7 @@ class Annealer:
                         candidates[as_vector(plan)] = (queue[:until].max(), plan.copy())
                 limit -= queue - small_sample_queue
             first_penalty = self._unit * _PENALTIES[0] * math.sqrt(window.heat_factor)
-            last_penalty = self._last_penalty * self.penalty_factor
+            last_penalty = self._last_penalty * self.penalty_boost
             penalty = _log_interpolate(first_penalty, last_penalty, progress)
             periods = sweep(
                 self.arrays,

@@ -57,13 +57,13 @@ class FeasibilityCheck:
     ) -> tuple[np.ndarray, int]:
         """Each period's mean queue plus its margin, and the replications that it took."""
         rng = np.random.default_rng(self._seed)
-        relative_error = math.sqrt(1 / self.max_replications + 1 / FRESH_REPLICATIONS)
+        error_per_sd = math.sqrt(1 / self.max_replications + 1 / FRESH_REPLICATIONS)
         tally, done = QueueTally(self._port, plan), 0
         while True:
             more = min(max(4, done), self._blocks - done)
             tally.add(self._pool.draw(self._block, rng) for _ in range(more))
             done += more
-            queue = tally.mean + _STANDARD_ERRORS * relative_error * tally.sd
+            queue = tally.mean + _STANDARD_ERRORS * error_per_sd * tally.sd
             is_clearly_over = (queue - 3 * tally.sd / math.sqrt(tally.count) > give_up_above).any()
             if is_clearly_over or done == self._blocks:
                 return queue, tally.count

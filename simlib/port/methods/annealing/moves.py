@@ -61,7 +61,7 @@ def move_deep_sea(
 def _reorder_berths(
     deep: DeepSea, plan: Plan, i: int, berths: int, moved: Array, rng: np.random.Generator
 ) -> None:
-    """For a stretch of time around vessel i, mirror a band of berths, or exchange its two parts.
+    """In a time interval around vessel i, mirror a band of berths, or exchange its two parts.
 
     Vessels that follow each other closely on the same berths stay together, which no series of
     good single moves would achieve.

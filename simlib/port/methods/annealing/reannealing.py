@@ -13,10 +13,10 @@ from simlib.port.methods.milp import solve_exactly
 from simlib.port.model import Plan, Port
 from simlib.port.simulation.scenarios import is_certain
 
-_MULTISTART_SHARE, _FINAL_SHARE = 0.4, 0.2
+_MULTISTART_SHARE, _FINALISTS_SHARE = 0.4, 0.2
 _SWEEPS_PER_START, _SWEEPS_PER_WINDOW = 30, 30
 _MAX_HEAT_FACTOR = 10
-_JOBS = 2  # annealings at a time; fixed, so that the plan does not depend on the workers
+_JOBS = 2  # annealings in a round; fixed, so that the plan does not depend on the workers
 
 
 class Reannealing:
@@ -29,7 +29,7 @@ class Reannealing:
     def __init__(
         self, port: Port, budget: float, rng: np.random.Generator, report: Callable[[float], Any]
     ) -> None:
-        # One scenario does for a port without uncertainty, so as many moves cost that much less.
+        # Fixed service times need one scenario, not SCENARIOS, so the budget shrinks to match.
         self._budget = budget / SCENARIOS if is_certain(port.feeders) else budget
         self._port, self._rng, self._report = port, rng, report
         self._requested = layouts.as_requested(port)
@@ -66,8 +66,8 @@ class Reannealing:
         """
         annealer, horizon = self._annealer, self._port.horizon
         sweep = annealer.sweep_effort(self.best.plan, TimeWindow(0, horizon))
-        quick = _SWEEPS_PER_START * sweep + annealer.check_effort
-        starts = int(_MULTISTART_SHARE * self._budget / quick / _JOBS) * _JOBS
+        effort_per_start = _SWEEPS_PER_START * sweep + annealer.check_effort
+        starts = int(_MULTISTART_SHARE * self._budget / effort_per_start / _JOBS) * _JOBS
         if not starts:
             jobs = [(self.best, TimeWindow(0, horizon), 0.8 * (self._budget - self.spent))]
             self._anneal(jobs)
@@ -78,7 +78,7 @@ class Reannealing:
             pair = (TimeWindow(0, horizon, 0, heat) for heat in (1, self._random_heat_factor()))
             results += self._anneal([(start, window, effort) for window in pair])
         finalists = sorted(results, key=annealer.penalized_cost)[: _JOBS * (1 + starts // 12)]
-        effort = _FINAL_SHARE * self._budget / len(finalists)
+        effort = _FINALISTS_SHARE * self._budget / len(finalists)
         jobs = [(checked, TimeWindow(0, horizon, progress=0.45), effort) for checked in finalists]
         self._anneal(jobs)
 
@@ -86,7 +86,7 @@ class Reannealing:
         """Reheat two random windows of the best plan at a time, until the budget is spent."""
         annealer = self._annealer
         while self.best.rank > (0, 0):
-            # Room is kept for checking the changes of both windows together.
+            # Replications are reserved for checking the two windows' changes combined.
             left = (self._budget - self.spent - annealer.feasibility.max_replications) / _JOBS
             if left < max(1.5 * annealer.check_effort, self._budget / 1000):
                 return
@@ -106,7 +106,7 @@ class Reannealing:
         return TimeWindow(middle - half, middle + half, progress, self._random_heat_factor())
 
     def _random_heat_factor(self) -> float:
-        """No one temperature suits every port, so some annealings start hotter than usual."""
+        """A `heat_factor` from 1 to 10, mostly near 1. No one value suits every port."""
         return float(_MAX_HEAT_FACTOR ** (self._rng.random() ** 2))
 
     def _anneal(
@@ -125,7 +125,7 @@ class Reannealing:
             self.spent += spent
             self._report(self.spent / self._budget)
         factor = 0.5 if any(checked.is_feasible for checked in results) else 4
-        self._annealer.penalty_factor = min(max(1, factor * self._annealer.penalty_factor), 1e9)
+        self._annealer.penalty_boost = min(max(1, factor * self._annealer.penalty_boost), 1e9)
         return results
 
     def _check(self, plan: Plan) -> FeasibilityResult:

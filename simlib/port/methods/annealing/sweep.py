@@ -13,8 +13,8 @@ from simlib.port.methods.annealing.moves import move_deep_sea, move_feeder
 from simlib.port.model import DeepSea, Feeders, Plan, Port
 from simlib.port.simulation.queue_kernel import QuayState, empty_quay, free_periods_of, run_periods
 
-# Mean service times for which a move is simulated. With a third of this, a search merely pushes
-# the queue beyond where it looks.
+# How far past a move the queue is simulated, in mean service times. With a third of this, the
+# search just pushes the queue into periods that are not simulated.
 LOOK_AHEAD = 12
 
 
@@ -53,7 +53,7 @@ def sweep(
     Returns the periods simulated: `max_periods` at most.
     """
     deep, feeders, berths, horizon, overtaking, mean_service = arrays
-    count, scenarios = service.shape
+    (count, scenarios), terms = service.shape, (limit, penalty)
     stride, simulated = max(1, mean_service // 2), 0
     snapshots = np.zeros((horizon // stride + 2, berths, scenarios), np.int16)
     quay, queue, known = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
@@ -70,7 +70,7 @@ def sweep(
         delta_cost, first, last = _difference(arrays, plan, trial)
         if first > last:
             continue
-        # Metropolis's rule. Its random number comes first, so a rejected move is simulated less.
+        # Metropolis's rule, with the threshold drawn first so that a rejection can stop early.
         temperature = temperatures[0] if vessel < len(plan.start) else temperatures[1]
         slack = -temperature * np.log(1 - rng.random()) - delta_cost
         first, last = first - first % stride, min(horizon, last + LOOK_AHEAD * mean_service)
@@ -80,16 +80,7 @@ def sweep(
                 now = _restored(snapshots[known // stride], snapshots[known // stride + 1], quay)
                 free = free_periods_of(deep, plan, berths, known, until)
                 run_periods(
-                    known,
-                    free,
-                    plan.arrival,
-                    service,
-                    overtaking,
-                    now,
-                    queue,
-                    limit,
-                    penalty,
-                    np.inf,
+                    known, free, plan.arrival, service, overtaking, now, queue, terms, np.inf
                 )
                 simulated, known = simulated + until - known, until
             for t in range(first, last):
@@ -101,16 +92,7 @@ def sweep(
             now = _restored(snapshots[first // stride], trial_state.free_at, trial_state)
             free = free_periods_of(deep, trial, berths, first, last)
             reached = run_periods(
-                first,
-                free,
-                trial.arrival,
-                service,
-                overtaking,
-                now,
-                new_queue,
-                limit,
-                penalty,
-                slack,
+                first, free, trial.arrival, service, overtaking, now, new_queue, terms, slack
             )
             simulated += min(last, reached + 1) - first
             if reached < last:

@@ -49,14 +49,14 @@ def evolve(
             cuts = sorted(rng.integers(vessels, size=2))
             children += [order_crossover(one, other, *cuts), order_crossover(other, one, *cuts)]
         for genes in children:
-            if rng.random() < mutation:  # mutation: swap two genes
+            if rng.random() < mutation:  # mutation, of children only: swap two genes
                 places = rng.integers(vessels, size=2)
                 genes[places] = genes[places[::-1]]
         population = population + [evaluate(genes) for genes in children[:size]]
 
 
 def _ranked(population: list[Chromosome], penalty: float) -> list[Chromosome]:
-    """Best first, but repeats of a plan last: else one plan soon fills the whole population."""
+    """Best first. We put repeats of a plan last, or else one plan soon fills the population."""
     firsts: dict[tuple[int, ...], Chromosome] = {}
     repeats = []
     for member in sorted(population, key=lambda it: it.cost + penalty * it.excess):

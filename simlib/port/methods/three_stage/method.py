@@ -16,12 +16,13 @@ from simlib.port.methods.three_stage.relaxation import BATCH, Placing, Relaxatio
 from simlib.port.model import Plan, Port, as_vector, checked_port
 from simlib.solvers.lattice.lcrs import AHA
 from simlib.solvers.lattice.samplers import SAMPLERS
+from simlib.solvers.pooling import sample_statistics
 from simlib.solvers.selection.screen_and_select import ScreenAndSelect
 from simlib.spaces import Region
 
 DEFAULT_BUDGET = 5_000_000
 _GLOBAL_SHARE, _LOCAL_SHARE = 0.4, 0.5
-_CLEAN_UP_FIRST_STAGE = 10
+_CLEAN_UP_N0 = 10
 _CHOICES = {
     "decoding": get_args(Placing),
     "repair": get_args(Placing),
@@ -70,7 +71,8 @@ class ThreeStage:
     """A genetic algorithm, AHA from each cluster of its last generation, and a selection.
 
     All three minimize the cost plus λ times the worst queue's excess over the limit. The first
-    four defaults are the method as the survey gives it; it gives no numbers, so those are ours.
+    four defaults are the method as the survey gives it. The numbers, the stages' shares of the
+    budget and the average linkage are ours.
 
     Args:
         decoding: A feeder gets the "earliest" free time, or the "nearest" to its request.
@@ -79,11 +81,11 @@ class ThreeStage:
         sampler: AHA draws from the whole "box", or changes one "coordinate" of the incumbent.
         confined: AHA draws only from the smallest box around its cluster. Otherwise the cluster
             gives it its first visited points. The survey can be read either way.
-        population: The permutations that survive a generation, and the children that they have.
+        population: How many permutations survive a generation, and how many children are bred.
         mutation: The probability that a child has two genes swapped.
         penalty: The first λ.
         growth: λ grows by this share after a generation whose best plan exceeds the limit.
-        clusters: The most local searches.
+        clusters: The largest number of local searches.
 
     Example:
         >>> from simlib import port
@@ -163,7 +165,7 @@ class ThreeStage:
         )
 
     def _checked_budget(self, port: Port, budget: int) -> int:
-        least = BATCH * max(3 * self.population, 10 * _CLEAN_UP_FIRST_STAGE * self.clusters)
+        least = BATCH * max(3 * self.population, 10 * _CLEAN_UP_N0 * self.clusters)
         budget = checks.whole_number("budget", budget, least)
         if len(checked_port(port).names) + len(port.deep_sea.cost) > MAX_VARIABLES:
             raise ValueError(
@@ -242,14 +244,11 @@ def _batches_at(k: int) -> int:
 def _clean_up(
     relaxed: Relaxation, finalists: list[Plan], batches: int, rng: np.random.Generator
 ) -> tuple[Plan, np.ndarray]:
-    """Select to within 0.1% of the cheapest cost, on fresh and independent replications."""
+    """Select with δ = 0.1% of the cheapest cost, on fresh replications, as the budget allows."""
     points = [as_vector(plan) for plan in finalists]
     delta = max(1e-9, min(map(relaxed.port.cost, finalists)) / 1000)
-    procedure = ScreenAndSelect(
-        delta=delta, n0=_CLEAN_UP_FIRST_STAGE, earlier=dict.fromkeys(points, ())
-    )
+    procedure = ScreenAndSelect(delta=delta, n0=_CLEAN_UP_N0, earlier=dict.fromkeys(points, ()))
     run = Run(relaxed.problem, procedure, batches, int(rng.integers(2**63)))
     run.finish()
-    tallies = [run.search.tallies[point] for point in points]
-    rows = [(it.mean, math.sqrt(it.variance / it.count), it.count * BATCH) for it in tallies]
-    return relaxed.plan(run.answer()[0]), np.array(rows)
+    n, mean, variance = sample_statistics(run.search, points)
+    return relaxed.plan(run.answer()[0]), np.column_stack([mean, np.sqrt(variance / n), n * BATCH])

@@ -12,7 +12,7 @@ from simlib.port.simulation.queue import mean_queue
 from simlib.port.simulation.scenarios import ScenarioPool
 from simlib.spaces import Integers
 
-# A largest mean is no mean of single replications, so one observation is a batch of them.
+# One replication cannot estimate a maximum of means, so an observation is a batch of them.
 BATCH = 128
 
 Placing = Literal["earliest", "nearest"]
@@ -63,7 +63,7 @@ class Relaxation:
         return plan if fits else None
 
     def repaired(self, point: Any, to: Placing, otherwise: Any) -> tuple[int, ...]:
-        """`point` with its conflicts removed, or `otherwise` if there is no room."""
+        """`point` with its conflicts removed, or `otherwise` if the vessels cannot all fit."""
         return as_vector(_repaired(self.port, self.plan(point), to) or self.plan(otherwise))
 
     def _observe(self, x: Any, rng: np.random.Generator) -> float:
@@ -83,7 +83,7 @@ def repair(port: Port, plan: Plan, to: Placing = "earliest") -> Plan | None:
         to: Whether such a vessel goes to the "earliest" free time, or the "nearest".
 
     Returns:
-        A new `Plan`, or None if there is no room.
+        A new `Plan`, or None if the vessels cannot all fit.
 
     Example:
         >>> from simlib import port
