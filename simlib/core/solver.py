@@ -125,7 +125,7 @@ class Search:
         """Where to begin.
 
         Returns:
-            The user's starting point, or else the space's: a random one, if the space is bounded.
+            The user's starting point, or else the space's, which is random if the space is bounded.
         """
         return self.space.start(self.rng) if self.x0 is None else self.x0
 

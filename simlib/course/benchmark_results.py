@@ -43,8 +43,8 @@ def standings(runs: "pd.DataFrame") -> "pd.DataFrame":
         runs: A table like that of `stored_runs`.
 
     Returns:
-        A row for each `budget` and `problem`: the `default`'s mean final gap, the `best peer` and
-        `its gap`, and the `verdict` of Welch's test at 5%.
+        A row for each `budget` and `problem`, with the `default`'s mean final gap, the `best peer`
+        and `its gap`, and the `verdict` of Welch's test at 5%.
 
     Example:
         >>> from simlib import course

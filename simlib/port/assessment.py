@@ -147,7 +147,7 @@ def sample_services(port: Port, scenarios: int, seed: int | None = None) -> np.n
         seed: The same seed gives the same times.
 
     Returns:
-        Whole numbers of periods: a row for each scenario, and a column for each feeder.
+        Whole numbers of periods, with a row for each scenario and a column for each feeder.
 
     Example:
         >>> from simlib import port

@@ -53,7 +53,7 @@ def solve(
         progress: Show a progress bar.
 
     Returns:
-        An `Assessment`: the `plan`, its `cost`, and its `worst_queue` with an interval.
+        An `Assessment`, with the `plan`, its `cost`, and an interval for its `worst_queue`.
 
     Raises:
         PortError: The deep-sea vessels do not fit within the horizon.

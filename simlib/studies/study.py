@@ -154,8 +154,8 @@ class Study:
             measure: "p_correct" or "gap".
 
         Returns:
-            Estimates and intervals as text: a row for each solver (and problem, if there are
-            several), and a column for each budget.
+            A table of estimates and intervals as text, with a row for each solver (and problem, if
+            there are several) and a column for each budget.
         """
         checks.one_of("measure", measure, _FORMATS)
         wanted = checks.observation_counts("budgets", budgets)

@@ -87,7 +87,7 @@ def figure(
         options: For `Figure.subplots`, such as `sharey`.
 
     Returns:
-        The Figure, and its Axes: one, or an array of them.
+        The Figure, and its Axes, or an array of them if there are several.
 
     Example:
         >>> from simlib import viz

@@ -63,7 +63,7 @@ def deep_sea_optimum(port: Port) -> Layout:
         port: From `read_calls`, `example` or `generate`.
 
     Returns:
-        A `Layout`: a plan with the feeders as requested, its cost, and a lower bound.
+        A `Layout`, which has a plan with the feeders as requested, its cost, and a lower bound.
 
     Example:
         >>> from simlib import port

@@ -48,7 +48,7 @@ def simulate(port: Port, plan: Plan, services: ArrayLike) -> Scenarios:
         services: A row of the feeders' service times for each scenario, as `sample_services` draws.
 
     Returns:
-        The `Scenarios`: each one's queue in every period, and when and where its feeders berthed.
+        The `Scenarios`, with each one's queue, and when and where its feeders berthed.
 
     Example:
         >>> from simlib import port
