@@ -124,10 +124,10 @@ def test_the_checker_finds_exactly_the_overlaps(quay, seed):
         ("arrival", 17, "F001 arrives in period 17, outside its window of 0 to 16"),
     ],
 )
-def test_a_plan_that_breaks_a_rule_is_never_simulated(results, value, message):
+def test_a_plan_that_breaks_a_rule_is_never_simulated(field, value, message):
     quay = port.example("small")
     plan = port.as_requested(quay)
-    getattr(plan, results)[0] = value
+    getattr(plan, field)[0] = value
     with pytest.raises(port.PortError, match=message):
         port.evaluate(quay, plan)
 
