@@ -249,11 +249,11 @@ class Solver(ABC):
         return None
 
     def _validate(
-        self, name: str, by: Callable[..., Any], *args: Any, or_none: bool = False
+        self, name: str, by: Callable[..., Any], *args: Any, or_none: bool = False, **limits: Any
     ) -> None:
         """Validate the setting `name` with the function `by`, and store the value it returns."""
         if not (or_none and getattr(self, name) is None):
-            object.__setattr__(self, name, by(name, getattr(self, name), *args))
+            object.__setattr__(self, name, by(name, getattr(self, name), *args, **limits))
 
     def __str__(self) -> str:
         """The class with those of its arguments that differ from the defaults."""

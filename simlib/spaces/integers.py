@@ -185,10 +185,8 @@ class Integers(Box):
             if any(whole) and whole not in found and [-entry for entry in whole] not in found:
                 # Totals of integer points differ by multiples of this.
                 spacing = np.abs(row * free).max() / max(map(abs, whole))
-                if (
-                    limit - lattice.linear_minimum(row, self.A, self.b, *self._real_bounds)
-                    < 0.999 * spacing
-                ):
+                max_slack = limit - lattice.linear_minimum(row, self.A, self.b, *self._real_bounds)
+                if max_slack < 0.999 * spacing:
                     found.append(whole)
         return found
 

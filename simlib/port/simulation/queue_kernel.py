@@ -68,7 +68,8 @@ def run_periods(
     `penalty_terms` are each period's limit, and its penalty for each feeder above that. The
     simulation stops once the total exceeds `penalty_budget`. Returns the period that was reached.
     """
-    (free_at, berthed, all_berthed_at), (limit, penalty) = quay, penalty_terms
+    free_at, berthed, all_berthed_at = quay
+    limit, penalty = penalty_terms
     last, scenarios = first + len(free_periods), service.shape[1]
     line = _queue_order(first, last, arrival, quay)
     need, blocked = np.empty(scenarios, int16), np.empty(scenarios, int16)

@@ -77,12 +77,13 @@ class HypothesisTestAnnealing(Solver):
             raise ValueError('sd must be given if, and only if, test is "known_variance"')
         if self.replications == 1 and self.test in ("pooled", "large_sample"):
             raise ValueError("replications must be at least 2 to estimate a variance; or test=None")
-        for name in ("replications", "initial_points", "moves_per_temperature", "patience"):
-            self._validate(name, checks.whole_number, or_none=name == "patience")
+        for name in ("replications", "initial_points", "moves_per_temperature"):
+            self._validate(name, checks.whole_number)
+        self._validate("patience", checks.whole_number, or_none=True)
         for name in ("alpha", "initial_acceptance", "cooling_rate"):
             self._validate(name, checks.between, 0, 1)
         for name in ("sd", "temperature"):
-            self._validate(name, checks.finite_number, 0, or_none=True)
+            self._validate(name, checks.finite_number, least=0, or_none=True)
         self._validate("step", _checked_step)
         check_rule(self.neighbourhood)
 

@@ -60,7 +60,7 @@ class PerturbationAnnealing(DiscreteSearch):
 
     def __post_init__(self) -> None:
         self._validate("temperature", checks.positive)
-        self._validate("replications", checks.whole_number, 2)
+        self._validate("replications", checks.whole_number, least=2)
         self._validate("noise_term", checks.flag)
         self._validate("reuse_paths", checks.flag)
         final = self.final_temperature

@@ -51,10 +51,8 @@ class PromisingArea(RegionRule):
         defining = self.active if centre_and_box == self._pruned_within else self.visited
         defining = [point for point in defining if list(point) != centre_and_box[0]]
         offsets = np.reshape(defining, (-1, len(feasible.centre))) - feasible.centre.astype(float)
-        if prune and (centre_and_box, len(self.visited)) != (
-            self._pruned_within,
-            self._pruned_size,
-        ):
+        is_pruned = centre_and_box == self._pruned_within and len(self.visited) == self._pruned_size
+        if prune and not is_pruned:
             kept = active_half_spaces(offsets, feasible)
             self.active, offsets = [defining[index] for index in kept], offsets[kept]
             self._pruned_within, self._pruned_size = centre_and_box, len(self.visited)

@@ -34,9 +34,9 @@ class IndifferenceZone(Selection):
 
     def __post_init__(self) -> None:
         self._validate("delta", checks.positive)
-        self._validate("delta", checks.finite_number, 1e-100)
+        self._validate("delta", checks.finite_number, least=1e-100)
         self._validate("alpha", checks.between, 1e-7, 0.5)
-        self._validate("n0", checks.whole_number, 2)
+        self._validate("n0", checks.whole_number, least=2)
 
     @property
     def needs_budget(self) -> bool:

@@ -45,7 +45,7 @@ class OCBA(Selection):
     increment: int = 20
 
     def __post_init__(self) -> None:
-        self._validate("n0", checks.whole_number, 2)
+        self._validate("n0", checks.whole_number, least=2)
         self._validate("increment", checks.whole_number)
 
     def search(self, search: Search) -> Requests:

@@ -53,7 +53,8 @@ def sweep(
     Returns the periods simulated: `max_periods` at most.
     """
     deep, feeders, berths, horizon, overtaking, mean_service = arrays
-    (count, scenarios), terms = service.shape, (limit, penalty)
+    count, scenarios = service.shape
+    terms = (limit, penalty)
     stride, simulated = max(1, mean_service // 2), 0
     snapshots = np.zeros((horizon // stride + 2, berths, scenarios), np.int16)
     quay, queue, known = empty_quay(berths, count, scenarios), np.zeros(horizon), 0
