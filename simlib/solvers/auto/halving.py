@@ -1,55 +1,73 @@
 """Choosing among a few points, or very many, by sequential halving (Karnin et al., 2013)."""
 
 import math
+import operator
+from collections import defaultdict
 from collections.abc import Generator, Sequence
 from typing import Any
 
-from simlib.core import LARGEST_BATCH, Point, Search, Simulate
-from simlib.solvers.pooling import simulate_and_pool
+from scipy import special
 
-_STANDARD_ERRORS = 1.5  # by which the incumbent must be beaten
+from simlib.core import LARGEST_BATCH, Point, Search, Simulate, Tally
+from simlib.solvers.pooling import simulate_and_pool
+from simlib.spaces import Reals
+
+# Of the one-sided test by which a rival must beat the favourite. Among reals the rivals are lucky
+# points, whereas on a lattice or a list they may well be the better.
+_SIGNIFICANCE_FOR_REALS, _SIGNIFICANCE = 0.05, 0.2
 
 
 def observe_evenly(
     search: Search, points: Sequence[Point], budget: float
-) -> Generator[Simulate, Any, None]:
-    """Share `budget` equally among `points`, and pool the observations."""
+) -> Generator[Simulate, Any, list[list[float]]]:
+    """Share `budget` equally among `points`. Pools the observations, and returns each point's."""
     each = int(min(budget, search.remaining) // len(points))
-    while each > 0:
-        yield from simulate_and_pool(search, points, min(each, LARGEST_BATCH))
-        each -= LARGEST_BATCH
+    observations: list[list[float]] = [[] for _ in points]
+    for done in range(0, each, LARGEST_BATCH):
+        batch = yield from simulate_and_pool(search, points, min(each - done, LARGEST_BATCH))
+        for own, costs in zip(observations, batch, strict=True):
+            own += costs
+    return observations
 
 
 def sequential_halving(
-    search: Search, points: Sequence[Point], incumbent: Point | None = None
+    search: Search, points: Sequence[Point], favourite: Point | None = None
 ) -> Generator[Simulate, Any, None]:
     """Spend what is left, dropping the worse half of the points after each round.
 
-    An `incumbent` has other evidence behind it, and keeps its place unless it is clearly beaten.
+    A `favourite` has other evidence behind it, and stays first unless it is clearly beaten.
     """
-    tallies = search.tallies
-
-    def adjusted_mean(point: Point) -> float:
-        tally = tallies[point]
-        if point != incumbent or tally.count < 2 or point in search.failed:
-            return tally.mean if tally.count else math.inf
-        return tally.mean - _STANDARD_ERRORS * math.sqrt(2 * tally.variance / tally.count)
+    # Where the points of a round share new scenarios, older observations would spoil the pairing.
+    is_paired = search.common_random_numbers and search.renews_random_numbers
+    compared = defaultdict[Point, Tally](Tally) if is_paired else search.tallies
+    significance = _SIGNIFICANCE_FOR_REALS if isinstance(search.space, Reals) else _SIGNIFICANCE
 
     survivors = search.usable(dict.fromkeys(points))[: int(search.remaining)]
     for rounds in range(math.ceil(math.log2(max(2, len(survivors)))), 0, -1) if survivors else ():
-        yield from observe_evenly(search, survivors, max(len(survivors), search.remaining / rounds))
-        survivors = sorted(survivors, key=adjusted_mean)[: (len(survivors) + 1) // 2]
-        search.recommend(survivors[0], tallies[survivors[0]], phase="selection")
-        if not (survivors := search.usable(survivors)):
+        budget = max(len(survivors), search.remaining / rounds)
+        observations = yield from observe_evenly(search, survivors, budget)
+        is_favoured = favourite in search.usable(survivors)
+        if is_paired:  # each cost less the favourite's in that scenario, for a paired test
+            levels = observations[survivors.index(favourite)] if is_favoured else None
+            for point, costs in zip(survivors, observations, strict=True):
+                compared[point].extend(map(operator.sub, costs, levels) if levels else costs)
+        survivors.sort(key=lambda it: compared[it].mean if compared[it].count else math.inf)
+        p_values = (_p_value(compared[it], compared[favourite]) for it in survivors)
+        if is_favoured and min(p_values) > significance:
+            survivors.sort(key=lambda it: it != favourite)
+        search.recommend(survivors[0], search.tallies[survivors[0]], phase="selection")
+        if not (survivors := search.usable(survivors[: (len(survivors) + 1) // 2])):
             return
 
 
-def keep_unless_beaten(search: Search, former: Point) -> None:
-    """Go back to a `former` answer, unless the recommendation's mean is clearly lower."""
-    assert search.recommendation is not None
-    old, (_, new, _) = search.tallies[former], search.recommendation
-    if former in search.failed or old.count < 2:
-        return
-    error = math.sqrt(old.variance * (1 / old.count + 1 / max(1, new.count)))
-    if not new.mean < old.mean - _STANDARD_ERRORS * error:
-        search.recommend(former, old, phase="selection")
+def _p_value(rival: Tally, favourite: Tally) -> float:
+    """Of Welch's test that the rival's mean is the lower; 1 if it does not even look so."""
+    lead = favourite.mean - rival.mean
+    if not lead > 0 or min(rival.count, favourite.count) < 2:
+        return 1.0
+    one, other = rival.variance / rival.count, favourite.variance / favourite.count
+    if not 0 < one + other < math.inf:
+        return 0.0
+    share = one / (one + other)
+    freedom = 1 / (share**2 / (rival.count - 1) + (1 - share) ** 2 / (favourite.count - 1))
+    return float(special.stdtr(freedom, -lead / math.sqrt(one + other)))

@@ -10,21 +10,24 @@ from simlib.core import Requests, Search
 from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.halving import observe_evenly
 from simlib.solvers.auto.local.descent import Descent
+from simlib.solvers.auto.local.regression import tail_weight
 
+SHARE_FOR_A_FIRST_ANSWER = 0.04  # refines the first descent before the search looks elsewhere
 _CLEARLY = 3  # a clear difference is so many sds of one observation
 _SHARE_FOR_JUDGING = 0.35  # of a race, which goes to the descents' incumbents
+_WILD = 3  # a `tail_weight` beyond which outliers rule a mean
 _SAME_PLACE = 0.03  # of each variable's range. Descents that near each other are in one valley
 
 
 def advance(
-    search: Search, descent: Descent, budget: int, leads: bool = False, cma_only: bool = False
+    search: Search, descent: Descent, budget: float, leads: bool = False, cma_only: bool = False
 ) -> Requests:
     """Run a descent on `budget`, or if `cma_only`, until noise hides its differences.
 
     One that `leads` gives the recommendation unless it is clearly worse. Any other must be clearly
     better, so that a run which is stopped while it explores keeps a good answer.
     """
-    site, end = descent.site, descent.spent + budget
+    site, end = descent.site, descent.spent + int(budget)
     while not (cma_only and descent.state == "polishing"):
         phase = descent.state
         if not (yield from descent.step(end - descent.spent)):
@@ -49,15 +52,25 @@ def race(
             yield from advance(search, descent, each)
         points = list(dict.fromkeys(it.incumbent for it in alive))
         for_judging = max(len(points), _SHARE_FOR_JUDGING * budget / rounds)
-        yield from observe_evenly(search, points, for_judging)
-        if not all(search.tallies[point].count for point in points):
+        costs = np.array((yield from observe_evenly(search, points, for_judging)))
+        if not costs.size:
             break
-        ranked = sorted(alive, key=lambda it: search.tallies[it.incumbent].mean)
+        scores = dict(zip(points, _scores(costs), strict=True))
+        ranked = sorted(alive, key=lambda it: scores[it.incumbent])
         alive = _distinct(domain, ranked)[: (len(alive) + 1) // 2]
         search.recommend(alive[0].incumbent, search.tallies[alive[0].incumbent], phase="race")
         if len(alive) == 1:
             break
     return alive[0]
+
+
+def _scores(costs: np.ndarray) -> np.ndarray:
+    """Each row's mean; or its mean rank, if outliers would decide every one of the means."""
+    from scipy.stats import rankdata
+
+    if np.isfinite(costs).all() and np.median([tail_weight(row) for row in costs]) > _WILD:
+        costs = rankdata(costs).reshape(costs.shape)
+    return np.asarray(costs.mean(axis=1))
 
 
 def _distinct(domain: Domain, ranked: list[Descent]) -> list[Descent]:

@@ -111,5 +111,5 @@ def _select(search: Search) -> Requests:
     if search.earlier and count < len(points):  # half of the places go to the best so far
         known = most_promising(search.earlier, standard_errors=1)[: count // 2]
         others = known + others[: count - len(known)]
-    incumbent = search.x0 if search.x0 in search.earlier else None
-    yield from sequential_halving(search, first + others, incumbent)
+    favourite = search.x0 if search.x0 in search.earlier else None
+    yield from sequential_halving(search, first + others, favourite)

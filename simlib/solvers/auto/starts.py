@@ -32,27 +32,22 @@ def usual_population(size: int) -> int:
     return int(4 + _MORE_FOR_NOISE + 3 * math.log(size))
 
 
-def earlier_archive(search: Search, domain: Domain) -> Archive:
-    points = list(search.earlier)
-    return Archive.of_tallies(points, domain.coordinates(points), list(search.earlier.values()))
-
-
-def after_kriging(search: Search, domain: Domain, kriging: KrigingSearch, start: Point) -> Descent:
+def after_kriging(search: Search, domain: Domain, kriging: KrigingSearch) -> Descent:
     """In the shape that the kriging has learnt."""
-    [centre] = domain.coordinates([start])
+    [centre] = domain.coordinates([kriging.incumbent])
     archive = _nearest_last(kriging.archive, kriging.nearest_rows())
-    population = usual_population(domain.size)
-    return Descent(Site(search, domain, centre, _WIDER * kriging.region.root, archive), population)
+    site = Site(search, domain, centre, _WIDER * kriging.region.root, archive)
+    site.dist.reshape(_widening(site) ** 2 * site.dist.covariance)
+    return Descent(site, usual_population(domain.size))
 
 
-def widened(descent: Descent) -> Descent:
-    """The descent, made as wide as its archive shows that a quadratic fits just as well.
+def _widening(site: Site) -> float:
+    """How much wider a descent can be, with a quadratic that fits its archive just as well.
 
     Regression would widen it too, but in more steps than a short run has.
     """
-    site, size, usual = descent.site, descent.site.domain.size, None
-    distances = np.sqrt(site.squared_distances(site.archive) / size)
-    factor = 1.0
+    distances = np.sqrt(site.squared_distances(site.archive) / site.domain.size)
+    factor, usual = 1.0, None
     for wider in _WIDENINGS:
         rows = site.archive.rows(distances <= wider)
         if len(rows.u) >= _ROWS_PER_TERM * site.terms:
@@ -60,21 +55,15 @@ def widened(descent: Descent) -> Descent:
             if residual > _JUST_AS_WELL * (usual := usual or residual):
                 break
             factor = max(1, min(wider, distances.max()) / _MARGIN)
-    site.dist.reshape(factor**2 * site.dist.covariance)
-    return descent
+    return factor
 
 
-def from_earlier(search: Search, domain: Domain, may_krige: bool) -> Descent | None:
-    """From the start, with the earlier observations; or None if they are too few for a model.
-
-    If it `may_krige`, it begins in the shape that kriging finds in them, and otherwise as a ball.
-    """
+def from_earlier(search: Search, domain: Domain) -> Descent | None:
+    """A ball around the start, with the earlier observations; or None if they are too few."""
     if len(search.earlier) <= (terms := regression.terms(domain.size, full=False)):
         return None
-    archive, [centre] = earlier_archive(search, domain), domain.coordinates([domain.start])
-    if may_krige and not archive.failed.all():
-        kriging = KrigingSearch(search, domain, archive, is_hurried=True)
-        return widened(after_kriging(search, domain, kriging, domain.start))
+    archive, [centre] = Archive.of_earlier(search, domain), domain.coordinates([domain.start])
+    search.recommend(domain.start, search.tallies[domain.start], phase="survey")
     distances = np.linalg.norm(archive.u - centre, axis=1)
     reach = np.sort(distances)[max(terms, int(_NEAREST_SHARE * len(distances)))]
     sd = float(np.clip(reach / math.sqrt(domain.size), _LEAST_SD, _SD_OF_THE_WHOLE_SPACE))

@@ -4,12 +4,13 @@ import math
 
 import numpy as np
 
+from simlib.solvers.continuous.gaussian_process import JITTER, distances, matern, posterior_loss
+
 # The parameters are logarithms, with normal priors. That of a length scale is meant to be felt
 # where points are few; those of the variances only keep them finite.
 _PRIOR_SD_OF_A_SCALE, _PRIOR_SD_OF_A_VARIANCE = 1.0, 3.0
 # The variances of the smooth part, the roughness, the slopes and the curvatures.
 _TYPICAL_LOG_VARIANCES = 0.0, -9.0, 1.0, 0.0
-_JITTER = 1e-10  # of the surface's variance; it keeps the covariance positive definite
 _MOST_ITERATIONS = 20
 
 
@@ -71,23 +72,23 @@ class Kriging:
         v = self._kernel(u, self._u) @ self._whitening.T
         prior = self._kernel(u, u)
         # The subtraction is rounded in proportion to the prior, and may leave a variance below 0.
-        root = np.linalg.cholesky(prior - v @ v.T + np.diag(100 * _JITTER * np.diag(prior)))
+        root = np.linalg.cholesky(prior - v @ v.T + np.diag(100 * JITTER * np.diag(prior)))
         return np.asarray(self._unit * rng.standard_normal((count, len(u))) @ root.T)
 
     def _kernel(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
         """The 1 is the variance of the surface's unknown level."""
-        r = _distances(some / self._scales, others / self._scales)
+        r = distances(some / self._scales, others / self._scales)
         smooth, rough, *of_trends = self._parts
         pairs = zip(of_trends, self._trend_terms(some), self._trend_terms(others), strict=True)
         trend = sum(variance * left @ right.T for variance, left, right in pairs)
-        return np.asarray(1 + smooth * (1 + r + r * r / 3) * np.exp(-r) + rough * (r == 0) + trend)
+        return np.asarray(1 + matern(r, smooth) + rough * (r == 0) + trend)
 
     def _trend_terms(self, u: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         linear = (u - self._middle) / self._widths
         return linear, linear**2 * math.sqrt(u.shape[1])
 
     def _noise(self, parts: np.ndarray) -> np.ndarray:
-        return np.asarray(self._variances + _JITTER * (1 + parts.sum()))
+        return np.asarray(self._variances + JITTER * (1 + parts.sum()))
 
     def _most_probable_parameters(self) -> np.ndarray:
         from scipy.optimize import minimize
@@ -100,30 +101,16 @@ class Kriging:
         return np.asarray(found.x)
 
     def _loss(self, parameters: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log posterior, and its gradient (Rasmussen and Williams, 2006, eq. 5.9)."""
-        from scipy.linalg import lapack
-
+        """Minus the log posterior, and its gradient."""
         z, parts = self._u / np.exp(parameters[:-4]), np.exp(parameters[-4:])
-        r = _distances(z, z)
+        r = distances(z, z)
         decay = parts[0] * np.exp(-r)
         terms = [(1 + r + r * r / 3) * decay, parts[1] * np.eye(len(z))]
         terms += [variance * it for variance, it in zip(parts[2:], self._trends, strict=True)]
         root = np.linalg.cholesky(1 + sum(terms) + np.diag(self._noise(parts)))
-        inverse = lapack.dpotri(root, lower=True)[0]
-        inverse += np.tril(inverse, -1).T
-        weights = inverse @ self._y
-        # The derivative by any parameter is half the sum of this times the covariance's derivative.
-        common = inverse - np.outer(weights, weights)
+        from_prior = (parameters - self._prior) / self._prior_sds
+        loss, common = posterior_loss(root, self._y, from_prior)
         by_pair = common * (1 + r) * decay * (5 / 3)
         by_scale = by_pair.sum(axis=1) @ z**2 - np.vecdot(z.T, z.T @ by_pair)
         by_variances = [np.vdot(common, term) / 2 for term in terms]
-        from_prior = (parameters - self._prior) / self._prior_sds
-        loss = (self._y @ weights + from_prior @ from_prior) / 2 + np.log(np.diag(root)).sum()
-        return float(loss), np.array([*by_scale, *by_variances]) + from_prior / self._prior_sds
-
-
-def _distances(some: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """√5 times the distance of each pair, as the Matérn kernel takes it."""
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(math.sqrt(5) * cdist(some, others))
+        return loss, np.array([*by_scale, *by_variances]) + from_prior / self._prior_sds

@@ -6,9 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from simlib.core import Point, Tally
+from simlib.core import Point, Search, Tally
+from simlib.solvers.auto.domain import Domain
 
-_SD_OVER_MEAN_DEVIATION = math.sqrt(math.pi / 2)  # for normal noise
+SD_OVER_MEAN_DEVIATION = math.sqrt(math.pi / 2)  # for normal noise
 _LATEST = 16  # replicated rows, from which the noise is judged: it changes as a search moves
 _STANDARD_ERRORS = 1.5  # are added to a mean, or the best points would be the luckiest
 
@@ -59,6 +60,12 @@ class Archive(NamedTuple):
         means, counts, noise = np.reshape(rows, (-1, 3)).T
         return cls(_objects(points), u, means, counts, noise, np.zeros(len(points), int))
 
+    @classmethod
+    def of_earlier(cls, search: Search, domain: Domain) -> "Archive":
+        """What was observed before this search."""
+        points = list(search.earlier)
+        return cls.of_tallies(points, domain.coordinates(points), list(search.earlier.values()))
+
     @property
     def failed(self) -> np.ndarray:
         """Whether each row's point was ruled out."""
@@ -79,7 +86,7 @@ class Archive(NamedTuple):
         """A rough sd of one observation, from the latest replicated rows; 0 if there are none."""
         sizes = np.abs(self.noise * np.sqrt(self.counts))
         sizes = sizes[~np.isnan(sizes)][-_LATEST:]
-        return _SD_OVER_MEAN_DEVIATION * float(sizes.mean()) if len(sizes) else 0.0
+        return SD_OVER_MEAN_DEVIATION * float(sizes.mean()) if len(sizes) else 0.0
 
     def best_points(self, count: int) -> list[Point]:
         """The points with the lowest means, after allowing for their standard errors."""

@@ -15,6 +15,7 @@ _SMALLEST_STEP = 10  # observations; fewer tell neither method anything
 # Another descent's rows are of use within twice a draw's distance, as if there were five more
 # variables. This is that distance squared: so much for each variable, and so much more.
 _NEARBY_PER_VARIABLE, _NEARBY = 4, 20
+_RIVALS, _RIVALS_OF_A_MODEL = 8, 2  # of the incumbent, that go on to the final selection
 _ENDINGS = {
     "polishing": "was refined by regression, where noise hid the differences",
     "evolving": "had not settled, so a larger budget may do better",
@@ -56,10 +57,6 @@ class Descent:
         return self.site.spent
 
     @property
-    def trusts_model(self) -> bool:
-        return self.state == "polishing"
-
-    @property
     def ending(self) -> str:
         """What became of it, in words."""
         return _ENDINGS[self.state]
@@ -72,10 +69,12 @@ class Descent:
         own = math.sqrt(site.evaluated[1].variance) if site.search.common_random_numbers else 0.0
         return max(site.archive.noise_sd(), own)
 
-    def rivals(self, count: int) -> list[Point]:
+    def rivals(self) -> list[Point]:
         """Points that may be better than the incumbent, by the model or by their observations."""
-        modelled = self._polish.ranked(self.incumbent)[1 : 1 + count] if self.trusts_model else []
-        return modelled + self.site.archive.best_points(count)
+        if self.state != "polishing":
+            return self.site.archive.best_points(_RIVALS)
+        modelled = self._polish.ranked(self.incumbent)[1 : 1 + _RIVALS_OF_A_MODEL]
+        return modelled + self.site.archive.best_points(_RIVALS_OF_A_MODEL)
 
     def merge_nearby(self, others: Iterable["Descent"]) -> None:
         """Add to the archive what other descents, with the same choices, have observed nearby."""

@@ -23,6 +23,7 @@ _PATIENCE, _PATIENCE_WHILE_WIDE, _PATIENCE_PER_VARIABLE = 12, 36, 10
 _LARGEST_POPULATION = 2000  # being stuck doubles it, which averages out more noise
 _CONVERGED_SD = 1e-11
 _WINDOW = 8  # generations, whose median costs are compared with those of as many before
+_HEAVY_TAILS = 1.2  # a mean `tail_weight` over that window, which normal noise seldom reaches
 
 # In sds of the noise: a generation's spread on a plateau, and the lead of a point worth going to.
 _PLATEAU, _CLEAR_LEAD = 3.5, 3
@@ -42,8 +43,8 @@ class Evolution:
     """CMA-ES uses only the points' ranks, and so copes with any shape and scale of the costs.
 
     Args:
-        is_patient: Go on for as long as the costs fall. Where the noise is large and shrinks with
-            the cost, ranks still make progress although a quadratic seems to leave only noise.
+        is_patient: Under noise with heavy tails, go on for as long as the costs fall. Ranks then
+            still make progress, although a quadratic seems to leave only noise.
 
     Attributes:
         may_regress: Whether it hands over to regression once a quadratic leaves only noise.
@@ -59,6 +60,7 @@ class Evolution:
         self._rows_since_fit = len(site.archive.u)
         self._stalled, self._best_level = 0, math.inf
         self._medians: deque[float] = deque(maxlen=2 * _WINDOW)
+        self._tail_weights: deque[float] = deque(maxlen=_WINDOW)
 
     def step(self, budget: int) -> Generator[Any, Any, State]:
         """One generation. Returns the state that is to follow."""
@@ -100,8 +102,10 @@ class Evolution:
             return "finished"
 
         if (quadratic := self._model(count)) is not None:
+            self._tail_weights.append(quadratic.tail_weight)
             is_noise = quadratic.leaves_only_noise(site.archive)
-            if is_noise and self.may_regress and not self._is_advancing():
+            prefers_ranks = np.mean(self._tail_weights) > _HEAVY_TAILS and self._is_advancing()
+            if is_noise and self.may_regress and not prefers_ranks:
                 return "polishing"
             if quadratic.r_squared > _USEFUL_R_SQUARED:
                 reach = _REACH_IF_EXACT if quadratic.r_squared > _EXACT_R_SQUARED else 1

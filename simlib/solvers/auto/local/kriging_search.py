@@ -12,6 +12,16 @@ from simlib.solvers.auto.local import regression
 from simlib.solvers.auto.local.archive import Archive
 from simlib.solvers.auto.local.distribution import SearchDistribution
 from simlib.solvers.auto.local.surface import Surface
+from simlib.solvers.auto.survey import initial_design
+
+MOST_VARIABLES = 15  # beyond this, the model cannot hold a quadratic's worth of points
+# Kriging learns most from each observation, but it is slow. It gets so many observations, and so
+# many more for each variable; or all, if the budget is less than so many times that.
+_ALLOWANCE, _ALLOWANCE_PER_VARIABLE, _ALONE = 80, 40, 1.5
+# After so many steps in a row that only noise limits, regression does better with so many more.
+_NOISY_STEPS, _FOR_REGRESSION = 10, 100
+_SHARE_FOR_THE_DESIGN = 0.15
+_RIVALS = 8  # of its answer, that go on to the final selection
 
 # The model has the nearest points: so many, and so many more for each term of a quadratic. A fit's
 # time grows with the cube of their number.
@@ -42,9 +52,34 @@ _BATCH_PER_COORDINATE = 0.6
 # A four-point rule for the expectation over a standard normal. It has variance 1.6, which favours
 # the observations that might surprise.
 _NODES, _WEIGHTS = np.array([-2.2, -1, 1, 2.2]), np.array([0.08, 0.42, 0.42, 0.08])
-_NEGLIGIBLE = (
-    1e-7  # gains that differ by less are tied, so that rounding does not choose among them
-)
+# Gains that differ by less are tied, so that rounding does not choose among them.
+_NEGLIGIBLE = 1e-7
+
+
+def search_by_kriging(
+    search: Search, domain: Domain, budget: int
+) -> Generator[Simulate, Any, "KrigingSearch | None"]:
+    """Search from a design and any earlier observations. Returns None if all of those failed."""
+    before, allowance = search.remaining, _ALLOWANCE + _ALLOWANCE_PER_VARIABLE * domain.size
+    is_hurried = budget >= _ALONE * allowance
+    own = allowance if is_hurried else budget
+    wanted = max(domain.size + 2, int(_SHARE_FOR_THE_DESIGN * own)) - len(search.earlier)
+    design = yield from initial_design(search, domain, max(2, min(wanted, own)), repeats=False)
+    archive = Archive.of_earlier(search, domain).joined(design)
+    if archive.failed.all():
+        return None
+    kriging = KrigingSearch(search, domain, archive, is_hurried)
+    search.recommend(*kriging.evaluated, phase="survey", sampled=[])
+    for _ in range(own):  # a step that asks only for failed points spends nothing
+        spent = int(before - search.remaining)
+        is_limited_by_noise = kriging.noisy_steps >= _NOISY_STEPS
+        if spent >= own or (is_limited_by_noise and budget - spent >= _FOR_REGRESSION):
+            break
+        yield from kriging.step(own - spent)
+        search.recommend(*kriging.evaluated, phase="kriging", sampled=kriging.sampled)
+    spent = int(before - search.remaining)
+    search.notes.append(f"searched with a kriging model for {spent:,} observations")
+    return kriging
 
 
 class KrigingSearch:
@@ -105,9 +140,9 @@ class KrigingSearch:
         )
         self._refit()
 
-    def rivals(self, count: int) -> list[Point]:
+    def rivals(self) -> list[Point]:
         """A model smooths over a narrow dip, so the best observations may beat its minimum."""
-        return [self.best_simulated, *self.archive.best_points(count)]
+        return [self.best_simulated, *self.archive.best_points(_RIVALS)]
 
     def nearest_rows(self) -> np.ndarray:
         """The archive's rows, from the region's centre outwards."""

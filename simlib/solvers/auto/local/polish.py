@@ -40,7 +40,7 @@ class Polish:
     """Keeps the distribution as wide as a quadratic can describe, and its mean at the minimum."""
 
     def __init__(self, site: Site) -> None:
-        self._site, self._spent = site, 0
+        self._site, self._spent, self._anchor = site, 0, site.dist.mean
 
     def step(self, budget: int) -> Generator[Any, Any, bool]:
         """Simulate one batch. Returns False if too much of it failed for a fit."""
@@ -74,7 +74,7 @@ class Polish:
         is_good = _is_good(fit)
         radius = _RADIUS + _RADIUS * math.sqrt(size)
         radius *= _REACH_IF_EXACT if is_good and fit.r_squared > _EXACT_R_SQUARED else 1
-        target = fit.minimum(dist, domain, radius)
+        target = self._shrunk(fit.minimum(dist, domain, radius))
         is_long = np.linalg.norm(dist.whitened(target)) > _LONG_STEP * radius
         scale = _NARROWING if _is_poor(fit) else 1
         if is_good:
@@ -104,6 +104,19 @@ class Polish:
         reach = np.maximum((z[0] ** 2).sum(), 2 * (domain.size + 2))
         values = np.where((z**2).sum(axis=1) <= reach, self._fit.at(z), np.inf)
         return [points[place] for place in np.argsort(values, kind="stable")[:_MOST_RANKED]]
+
+    def _shrunk(self, target: np.ndarray) -> np.ndarray:
+        """`target`, drawn back towards where the regression began, as James and Stein would.
+
+        Ranks chose that place. Noise can be so wild that a fit to the costs themselves knows less,
+        and it would then wander off. So a move counts as far as its predicted gain is significant.
+        """
+        z = self._site.dist.whitened(np.array([self._anchor, target]))
+        before, after = self._fit.at(z)
+        # From a pure error in each slope, the squared z score of twice the gain averages the size.
+        by_chance = len(target) * (self._fit.slope_error * math.dist(*z)) ** 2
+        found = (2 * (before - after)) ** 2
+        return target + (self._anchor - target) * (by_chance / found if found > by_chance else 1)
 
     def _best_point_near(self, target: np.ndarray) -> Point:
         """In a slanted valley, the nearest point of a lattice need not be the best."""

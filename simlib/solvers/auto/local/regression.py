@@ -7,17 +7,15 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.solvers.auto.domain import Domain
-from simlib.solvers.auto.local.archive import Archive
+from simlib.solvers.auto.local.archive import SD_OVER_MEAN_DEVIATION, Archive
 from simlib.solvers.auto.local.distribution import SearchDistribution
 
 MAX_FULL_MODEL_SIZE = 25  # coordinates; beyond this there are too many products of pairs to fit
 _RESIDUAL_OVER_NOISE = 1.5  # more than 1, as both are rough estimates
 _DAMPINGS, _DAMPING_RATIO = 6, 4  # tried in turn, up to the one that is sure to keep a step short
 _TWO_LEVEL_RIDGE = 1e-4  # of the total weight
-_CUBIC_Z, _QUARTIC_Z = (
-    1,
-    2.5,
-)  # beyond these, cubic terms correct the fit, and a quartic is reported
+# Beyond these z scores, cubic terms correct the fit, and a quartic is reported.
+_CUBIC_Z, _QUARTIC_Z = 1, 2.5
 _FEWEST_TO_TEST = 5  # degrees of freedom, or rows with a known noise
 
 # A trend in the noise is fitted if there are so many rows for each of its terms. An offset, as a
@@ -27,8 +25,9 @@ _ROWS_PER_NOISE_TERM, _NOISE_OFFSET = 10, 0.2
 # It counts only in so far as its F ratio exceeds `_NOISE_F`, and for at most a factor of e.
 _WEIGHT_POWER, _NOISE_F = -2.5, 2
 
-_SD_OVER_MEAN_DEVIATION, _SD_OVER_MEDIAN_DEVIATION = 1.25, 1.48  # for normal noise
+_SD_OVER_MEDIAN_DEVIATION = 1.48  # for normal noise
 _OUTLIER_SDS, _HUBER_SDS = 3, 1.5
+_REWEIGHTINGS = 4  # a huge outlier bends the first fit, and so hides behind the residuals it causes
 # Tails are heavy if there are so many outliers, and this share of the rows more: five times what
 # normal noise gives. They are heavy on both sides if each has the last share of them.
 _FEWEST_OUTLIERS, _OUTLIER_SHARE, _SHARE_OF_A_SIDE = 2, 0.015, 0.25
@@ -39,13 +38,21 @@ def terms(size: int, full: bool) -> int:
     return (size + 1) * (size + 2) // 2 if full else 2 * size + 1
 
 
+def tail_weight(values: np.ndarray) -> float:
+    """The sd over what the middle half suggests: 1 for normal noise, and more with outliers."""
+    typical = _SD_OVER_MEDIAN_DEVIATION * np.median(np.abs(values - np.median(values)))
+    return float(values.std() / typical) if typical else 1.0
+
+
 class Quadratic(NamedTuple):
     """gradient @ z + z @ H @ z / 2 in whitened z, where H has `curvatures` along `axes`.
 
     Attributes:
+        slope_error: The standard error of an entry of the gradient.
         curvature_error: The standard error of a curvature. No curvature is set below it.
         r_squared: The share of the variation that the quadratic accounts for.
         residual_sd: The typical residual, scaled to one observation like `Archive.noise_sd`.
+        tail_weight: The `tail_weight` of the residuals.
         lack_of_fit: The share of the squared residuals that is not noise.
         lack_of_fit_z: Its z score.
         cubic_z: The z score of cubic terms, which would put the minimum in the wrong place.
@@ -55,9 +62,11 @@ class Quadratic(NamedTuple):
     gradient: np.ndarray
     curvatures: np.ndarray
     axes: np.ndarray
+    slope_error: float
     curvature_error: float
     r_squared: float
     residual_sd: float
+    tail_weight: float
     lack_of_fit: float
     lack_of_fit_z: float
     cubic_z: float
@@ -110,8 +119,12 @@ def fit(
     )
     batches = archive.batches if common else None
     solution = _Regression(features, y, weights, ridge, batches)
-    if robust and (huber := _huber_weights(solution.residuals)) is not None:
-        solution = _Regression(features, y, weights := weights * huber, ridge, batches)
+    if robust and _has_outliers(solution.residuals):
+        huber = np.ones(count)
+        for _ in range(_REWEIGHTINGS):
+            huber = _huber_weights(solution.residuals / np.sqrt(huber))
+            solution = _Regression(features, y, weights * huber, ridge, batches)
+        weights = weights * huber
 
     coefficients, cubic_z, quartic_share = solution.coefficients, -math.inf, 0.0
     if robust:
@@ -147,9 +160,11 @@ def fit(
         unit * gradient,
         unit * curvatures,
         axes,
+        unit * math.sqrt(np.median(solution.variances[1 : 1 + size])),
         unit * error,
         1 - solution.variance / total if total else 0.0,
-        unit * _SD_OVER_MEAN_DEVIATION * float(np.abs(unscaled).mean()),
+        unit * SD_OVER_MEAN_DEVIATION * float(np.abs(unscaled).mean()),
+        tail_weight(unscaled),
         *_lack_of_fit(residuals, noise * np.sqrt(weights)),
         cubic_z,
         quartic_share,
@@ -227,17 +242,20 @@ def _precisions(z: np.ndarray, noise: np.ndarray, counts: np.ndarray) -> np.ndar
     return np.asarray(np.exp(_WEIGHT_POWER * np.clip(believed, -1, 1)))
 
 
-def _huber_weights(residuals: np.ndarray) -> np.ndarray | None:
-    """Huber's weights, if the tails are heavy on both sides.
+def _has_outliers(residuals: np.ndarray) -> bool:
+    """Whether the tails are heavy on both sides.
 
     Outliers on one side only are part of the mean, as a rare disaster is, and keep their weight.
     """
     scale = _SD_OVER_MEDIAN_DEVIATION * np.median(np.abs(residuals))
     high, low = ((sign * residuals > _OUTLIER_SDS * scale).sum() for sign in (1, -1))
     is_heavy = high + low >= _FEWEST_OUTLIERS + _OUTLIER_SHARE * len(residuals)
-    if not (scale and is_heavy) or min(high, low) < _SHARE_OF_A_SIDE * (high + low):
-        return None
-    return np.asarray(_HUBER_SDS * scale / np.maximum(np.abs(residuals), _HUBER_SDS * scale))
+    return bool(scale and is_heavy and min(high, low) >= _SHARE_OF_A_SIDE * (high + low))
+
+
+def _huber_weights(residuals: np.ndarray) -> np.ndarray:
+    limit = _HUBER_SDS * _SD_OVER_MEDIAN_DEVIATION * np.median(np.abs(residuals)) + 1e-300
+    return np.asarray(np.maximum(limit / np.maximum(np.abs(residuals), limit), 1e-12))
 
 
 def _lack_of_fit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from simlib.solvers.auto.local.archive import Archive
+from simlib.solvers.continuous.gaussian_process import JITTER, distances, matern, posterior_loss
 
 
 class Prior(NamedTuple):
@@ -34,7 +35,7 @@ _KNEE_RANK, _KNEE_SHARE, _HIGHEST_KNEE = 2, 0.25, 10
 # It passes for a quadratic with even noise while its Matérn term, and the growth of its noise, are
 # at most these multiples of the noise's variance.
 _MOST_MISFIT, _MOST_GROWTH = 20, 4
-_JITTER = 1e-10  # of each variance; it keeps the covariance positive definite
+_NOTHING = 1e-120  # of the largest cost. The square of a wider span would overflow
 _EVALUATIONS, _TOLERANCE = 10, 1e-3  # of one fit, which starts from the last and need not finish
 
 
@@ -75,7 +76,7 @@ class Surface:
         self._unit = _positive(np.quantile(warped, _BETTER_SHARE), warped.max())
         self._y = warped / self._unit
 
-        self._r, products = _distances(z, z), z @ z.T / size
+        self._r, products = distances(z, z) / math.sqrt(size), z @ z.T / size
         self._trend = _LEVEL_VARIANCE + _SLOPE_VARIANCE * products
         self._terms = [products**2]
         priors = [_LENGTH, _MATERN, _QUADRATIC]
@@ -110,8 +111,8 @@ class Surface:
 
         Points that high locate the minimum better than nearer ones do.
         """
-        matern, (proportional, constant) = self._values[1], self._values[-2:]
-        is_quadratic = self.power == 1 and matern < _MOST_MISFIT * constant
+        smooth, (proportional, constant) = self._values[1], self._values[-2:]
+        is_quadratic = self.power == 1 and smooth < _MOST_MISFIT * constant
         return math.sqrt(_MOST_GROWTH * constant / proportional) if is_quadratic else 0.0
 
     def costs(self, predictions: np.ndarray) -> np.ndarray:
@@ -126,10 +127,10 @@ class Surface:
         return np.asarray(self._knee * powers)
 
     def _kernel(self, some: np.ndarray, others: np.ndarray) -> np.ndarray:
-        length, matern, quadratic = self._values[:3]
-        r, products = _distances(some, others) / length, some @ others.T / some.shape[1]
+        (length, smooth, quadratic), size = self._values[:3], some.shape[1]
+        r, products = distances(some, others) / (length * math.sqrt(size)), some @ others.T / size
         trend = _LEVEL_VARIANCE + products * (_SLOPE_VARIANCE + quadratic * products)
-        return np.asarray(matern * (1 + r + r * r / 3) * np.exp(-r) + trend)
+        return np.asarray(matern(r, smooth) + trend)
 
     def _fit(self, priors: np.ndarray, former: "Surface | None") -> None:
         """Find the most probable length and variances."""
@@ -156,32 +157,23 @@ class Surface:
         r = self._r / values[0]
         decay = values[1] * np.exp(-r)
         linear, square = (1 + r) * decay, r * r / 3
-        matern = linear + square * decay
-        covariance = matern + self._trend
+        smooth = linear + square * decay
+        covariance = smooth + self._trend
         for value, term in zip(values[2:-2], self._terms, strict=True):
             covariance += value * term
-        variances = (1 + _JITTER) * covariance.diagonal() + values[-2:] @ self._diagonals
+        variances = (1 + JITTER) * covariance.diagonal() + values[-2:] @ self._diagonals
         np.fill_diagonal(covariance, variances)
-        return np.linalg.cholesky(covariance), matern, square * linear
+        return np.linalg.cholesky(covariance), smooth, square * linear
 
     def _loss(self, logs: np.ndarray) -> tuple[float, np.ndarray]:
-        """Minus the log posterior, and its gradient (Rasmussen and Williams, 2006, eq. 5.9)."""
-        from scipy.linalg import lapack
-
-        values = np.exp(logs)
-        root, matern, by_length = self._factored(values)
-        lower = lapack.dpotri(root, lower=True)[0]
-        inverse = lower + lower.T
-        np.fill_diagonal(inverse, lower.diagonal())
-        weights = inverse @ self._y
-        # The derivative by any parameter is half the sum of this times the covariance's derivative.
-        common = inverse - np.outer(weights, weights)
-        sums = np.array([np.vdot(common, it) for it in (by_length, matern, *self._terms)])
+        """Minus the log posterior, and its gradient."""
+        values, from_prior = np.exp(logs), (logs - self._prior_means) / self._prior_sds
+        root, smooth, by_length = self._factored(values)
+        loss, common = posterior_loss(root, self._y, from_prior)
+        sums = np.array([np.vdot(common, it) for it in (by_length, smooth, *self._terms)])
         gradient = np.append(sums, self._diagonals @ common.diagonal()) / 2
         gradient[2:] *= values[2:]
-        from_prior = (logs - self._prior_means) / self._prior_sds
-        loss = (self._y @ weights + from_prior @ from_prior) / 2 + np.log(root.diagonal()).sum()
-        return float(loss), gradient + from_prior / self._prior_sds
+        return loss, gradient + from_prior / self._prior_sds
 
 
 def _knee(excess: np.ndarray, size: int) -> float:
@@ -192,11 +184,4 @@ def _knee(excess: np.ndarray, size: int) -> float:
 
 def _positive(value: float, largest: float) -> float:
     """`value`, unless it is nothing beside `largest`, as when many costs are equal."""
-    return float(max(value, _JITTER**3 * largest) if value else largest or 1.0)
-
-
-def _distances(some: np.ndarray, others: np.ndarray) -> np.ndarray:
-    """√5 times the root mean square difference of each pair, as the Matérn kernel takes it."""
-    from scipy.spatial.distance import cdist
-
-    return np.asarray(math.sqrt(5 / some.shape[1]) * cdist(some, others))
+    return float(max(value, _NOTHING * largest) if value else largest or 1.0)
