@@ -52,6 +52,8 @@ def explore(
     def left() -> int:
         return int(search.remaining - end)
 
+    if first and size > _FEW_VARIABLES and _is_wide(first) and not _has_room(size, budget):
+        return [first], [], 0  # whatever a survey saw, the first descent would just go on
     count = survey_size(domain, budget)
     survey = yield from initial_design(search, domain, count, recommends=not first)
     usable = survey.rows(~survey.failed)
@@ -68,7 +70,7 @@ def explore(
     local = starts.in_valleys(search, domain, found[:affordable] if is_multimodal else [], count)
     reserved = share * left() if local else 0
     descents = [first] if first else []
-    has_room = left() >= _ROOM_FOR_A_SECOND * _generations(size) * starts.usual_population(size)
+    has_room = _has_room(size, left())
     if first and not (unexplained and has_room) and (not is_multimodal or _is_wide(first)):
         yield from advance(search, first, left() - reserved, leads=True)
         if first.state != "finished" or left() - reserved < _FOR_A_VALLEY_PER_VARIABLE * size:
@@ -104,6 +106,10 @@ def _descend_from_afar(
             return descents
         population = int(_GROWTH_AT_A_RESTART * descent.evolution.population)
         budget, leads = int(for_restarts), False
+
+
+def _has_room(size: int, budget: int) -> bool:
+    return budget >= _ROOM_FOR_A_SECOND * _generations(size) * starts.usual_population(size)
 
 
 def _is_wide(descent: Descent) -> bool:

@@ -10,11 +10,10 @@ from scipy import special
 
 from simlib.core import LARGEST_BATCH, Point, Search, Simulate, Tally
 from simlib.solvers.pooling import simulate_and_pool
-from simlib.spaces import Reals
 
-# Of the one-sided test by which a rival must beat the favourite. Among reals the rivals are lucky
-# points, whereas on a lattice or a list they may well be the better.
-_SIGNIFICANCE_FOR_REALS, _SIGNIFICANCE = 0.05, 0.2
+# Of the one-sided tests by which a rival must beat the favourite. Most rivals owe their place to
+# luck, so it is shared among them (Bonferroni's inequality).
+_SIGNIFICANCE = 0.1
 
 
 def observe_evenly(
@@ -40,9 +39,9 @@ def sequential_halving(
     # Where the points of a round share new scenarios, older observations would spoil the pairing.
     is_paired = search.common_random_numbers and search.renews_random_numbers
     compared = defaultdict[Point, Tally](Tally) if is_paired else search.tallies
-    significance = _SIGNIFICANCE_FOR_REALS if isinstance(search.space, Reals) else _SIGNIFICANCE
 
     survivors = search.usable(dict.fromkeys(points))[: int(search.remaining)]
+    significance = _SIGNIFICANCE / max(1, len(survivors) - 1)
     for rounds in range(math.ceil(math.log2(max(2, len(survivors)))), 0, -1) if survivors else ():
         budget = max(len(survivors), search.remaining / rounds)
         observations = yield from observe_evenly(search, survivors, budget)

@@ -36,7 +36,9 @@ def after_kriging(search: Search, domain: Domain, kriging: KrigingSearch) -> Des
     """In the shape that the kriging has learnt."""
     [centre] = domain.coordinates([kriging.incumbent])
     archive = _nearest_last(kriging.archive, kriging.nearest_rows())
-    site = Site(search, domain, centre, _WIDER * kriging.region.root, archive)
+    sd = math.sqrt(np.median(np.diag(kriging.region.covariance)))
+    wider = min(_WIDER, _SD_OF_THE_WHOLE_SPACE / sd)
+    site = Site(search, domain, centre, wider * kriging.region.root, archive)
     site.dist.reshape(_widening(site) ** 2 * site.dist.covariance)
     return Descent(site, usual_population(domain.size))
 
