@@ -136,12 +136,12 @@ class Search:
         self.notes: list[str] = []
         self.failed: set[Point] = set()
         self.earlier: Mapping[Point, Tally] = {}
-        self.common_random_numbers = self.renews_random_numbers = False
+        self.common_random_numbers = self.renews_random_numbers = self.noise_free = False
         # These five concern only a solver that `keeps_constraints`.
         self.limits: tuple[Limit, ...] = ()
         self.earlier_costs: Mapping[Point, Sequence[Measured]] = {}
         self.final_replications = 0
-        self.noise_free = self.found_nothing_feasible = False
+        self.found_nothing_feasible = False
         self.shortlist: Sequence[Point] | None = None
         self.recommendation: tuple[Point, Tally, dict[str, Any]] | None = None
         self.is_out_of_budget, self.observations_needed = False, 0

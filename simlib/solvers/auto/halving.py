@@ -52,7 +52,7 @@ def sequential_halving(
                 compared[point].extend(map(operator.sub, costs, levels) if levels else costs)
         survivors.sort(key=lambda it: compared[it].mean if compared[it].count else math.inf)
         p_values = (_p_value(compared[it], compared[favourite]) for it in survivors)
-        if is_favoured and min(p_values) > significance:
+        if is_favoured and not search.noise_free and min(p_values) > significance:
             survivors.sort(key=lambda it: it != favourite)
         search.recommend(survivors[0], search.tallies[survivors[0]], phase="selection")
         if not (survivors := search.usable(survivors[: (len(survivors) + 1) // 2])):

@@ -24,6 +24,7 @@ _WIDER = 2.2  # than the kriging's region, which a descent with noisy ranks woul
 # A quadratic is tried on the points within each of these multiples of a descent's width, if they
 # are so many for each term. The widest is kept whose residuals are hardly larger, less a margin.
 _WIDENINGS, _ROWS_PER_TERM, _JUST_AS_WELL, _MARGIN = 2.0 ** np.arange(10), 2, 1.15, 2
+_WIDEST = 0.18  # median sd, of the ranges. Wider still, it would throw away what the kriging found
 _MORE_FOR_NOISE, _SMALL_POPULATION = 6, 6  # points in a generation
 
 
@@ -37,7 +38,7 @@ def after_kriging(search: Search, domain: Domain, kriging: KrigingSearch) -> Des
     [centre] = domain.coordinates([kriging.incumbent])
     archive = _nearest_last(kriging.archive, kriging.nearest_rows())
     sd = math.sqrt(np.median(np.diag(kriging.region.covariance)))
-    wider = min(_WIDER, _SD_OF_THE_WHOLE_SPACE / sd)
+    wider = min(_WIDER, _WIDEST / sd)
     site = Site(search, domain, centre, wider * kriging.region.root, archive)
     site.dist.reshape(_widening(site) ** 2 * site.dist.covariance)
     return Descent(site, usual_population(domain.size))
