@@ -144,6 +144,19 @@ def test_the_models_constrained_minimum_agrees_with_scipy(seed):
     assert found == pytest.approx(exact, abs=1e-4)
 
 
+def test_a_robust_fit_usually_sees_through_cauchy_noise():
+    rng, domain, rows = np.random.default_rng(1), Domain(Reals([-1] * 2, [1] * 2), (0, 0)), 400
+    errors = []
+    for z in rng.normal(size=(20, rows, 2)):
+        costs = z @ [3, -1] + (z**2).sum(axis=1) + rng.standard_cauchy(rows)
+        archive = Archive.of([()] * rows, z / 10, costs[:, None].tolist())
+        fitted = regression.fit(archive, SearchDistribution(domain, np.zeros(2), 0.1), True, True)
+        errors += [*(fitted.gradient - [3, -1])]
+    # The median error of least squares is E|z| = 0.8, however many the rows, and no estimate has
+    # one below 0.05. A lone, enormous outlier is taken for a rare disaster, so some fits are poor.
+    assert np.mean(np.abs(errors) < 0.2) > 0.5 + Z * proportion_error(0.5, len(errors))
+
+
 @pytest.mark.parametrize(("cubic", "detected"), [(0, 0), (1, 1)])
 def test_the_model_notices_a_lopsided_valley_and_no_other(cubic, detected):
     rng, domain = np.random.default_rng(1), Domain(Reals([-1] * 2, [1] * 2), (0, 0))

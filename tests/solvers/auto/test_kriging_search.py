@@ -73,10 +73,14 @@ def test_a_small_budget_finds_the_bottom_of_a_narrow_slanted_valley():
     assert np.median([height(solve(problem, budget=150, seed=s).x) for s in range(5)]) < 1
 
 
-def test_costs_may_span_twenty_orders_of_magnitude():
-    problem = Problem(lambda x, rng: math.exp(squared_distance(x) / 2) * rng.normal(1, 0.1), BOX)
-    found = [squared_distance(solve(problem, budget=200, seed=s).x) for s in range(5)]
-    assert math.exp(np.median(found) / 2) < 1.1  # within one sd of the least cost
+@pytest.mark.parametrize("orders", [20, 60])
+def test_costs_may_span_many_orders_of_magnitude(orders):
+    def mean(x):
+        return 10 ** (orders * squared_distance(x) / squared_distance((-5, 5, -5)))
+
+    problem = Problem(lambda x, rng: mean(x) * rng.normal(1, 0.1), BOX)
+    found = [mean(solve(problem, budget=200, seed=s).x) for s in range(5)]
+    assert np.median(found) < 1.1  # within one sd of the least cost
 
 
 @pytest.mark.parametrize("budget", [120, 1500])
