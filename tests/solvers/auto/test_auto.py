@@ -13,6 +13,8 @@ from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.local import regression
 from simlib.solvers.auto.local.archive import Archive
 from simlib.solvers.auto.local.distribution import SearchDistribution
+from simlib.solvers.auto.local.evolution import Evolution
+from simlib.solvers.auto.local.site import Site
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -155,6 +157,27 @@ def test_a_robust_fit_usually_sees_through_cauchy_noise():
     # The median error of least squares is E|z| = 0.8, however many the rows, and no estimate has
     # one below 0.05. A lone, enormous outlier is taken for a rare disaster, so some fits are poor.
     assert np.mean(np.abs(errors) < 0.2) > 0.5 + Z * proportion_error(0.5, len(errors))
+
+
+@pytest.mark.parametrize(
+    ("observe", "keeps_to_ranks"),
+    [
+        (lambda height, rng: math.exp(2 * height) * rng.exponential(), True),
+        (lambda height, rng: height + rng.normal(), False),
+        (lambda height, rng: float(rng.random() < 0.1 + height / 100), False),
+        (lambda height, rng: rng.lognormal(0, 2), False),
+    ],
+    ids=["grows steeply with the cost", "constant", "yes or no", "skewed, on flat ground"],
+)
+def test_a_descent_keeps_to_ranks_only_where_they_see_more_than_a_fit(observe, keeps_to_ranks):
+    rng, space, runs = np.random.default_rng(1), Reals([-1] * 2, [1] * 2), 100
+    search, verdicts = simlib.Search(space, 1, rng), []
+    for z in rng.normal(size=(runs, 60, 2)):
+        rows = Archive.of([()] * 60, z / 10, [[observe(it @ it, rng)] for it in z])
+        site = Site(search, Domain(space, (0, 0)), np.zeros(2), 0.1, rows)
+        verdicts.append(Evolution(site, 10, False)._is_blurred(rows, site.fit(rows, robust=False)))
+    # A descent goes by the majority of its latest fits.
+    assert abs(np.mean(verdicts) - keeps_to_ranks) < 0.5 - Z * proportion_error(0.5, runs)
 
 
 @pytest.mark.parametrize(("cubic", "detected"), [(0, 0), (1, 1)])

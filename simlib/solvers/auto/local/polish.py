@@ -116,7 +116,8 @@ class Polish:
         # From a pure error in each slope, the squared z score of twice the gain averages the size.
         by_chance = len(target) * (self._fit.slope_error * math.dist(*z)) ** 2
         found = (2 * (before - after)) ** 2
-        return target + (self._anchor - target) * (by_chance / found if found > by_chance else 1)
+        drawn_back = float(by_chance / found) if found > by_chance else 1.0
+        return np.asarray(target + drawn_back * (self._anchor - target))
 
     def _best_point_near(self, target: np.ndarray) -> Point:
         """In a slanted valley, the nearest point of a lattice need not be the best."""
