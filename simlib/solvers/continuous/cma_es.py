@@ -9,8 +9,9 @@ import numpy as np
 
 from simlib.core import Point, Problem, Requests, Search, Simulate, Solver, Tally, checks
 from simlib.core.solver import LARGEST_BATCH
+from simlib.solvers.continuous.suitability import objection_to
 from simlib.solvers.pooling import simulate_and_pool
-from simlib.spaces import Mixed, Reals
+from simlib.spaces import Reals
 from simlib.spaces.coordinates import Coordinates
 
 # The library's update takes memory in proportion to the population times the variables squared.
@@ -89,14 +90,8 @@ class CMAES(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        space = problem.space
-        parts = list(space.parts.values()) if isinstance(space, Mixed) else [space]
-        reals = [part for part in parts if isinstance(part, Reals)]
-        if len(reals) < len(parts):
-            return "draws from a normal distribution, so it needs Reals, and no Integers or Choices"
-        if (variables := sum(len(part.lower) for part in reals)) > MOST_VARIABLES:
-            return f"takes at most {MOST_VARIABLES} variables, not {variables:,}"
-        return None
+        need = "draws from a normal distribution, so it needs Reals, and no Integers or Choices"
+        return objection_to(problem.space, Reals, MOST_VARIABLES, need)
 
     def search(self, search: Search) -> Requests:
         from cmaes import CMA

@@ -9,8 +9,9 @@ from typing import ClassVar
 from simlib.core import Point, Problem, Requests, Search, Solver, checks
 from simlib.core.solver import LARGEST_BATCH
 from simlib.solvers.continuous.acquisition import Metamodel
+from simlib.solvers.continuous.suitability import objection_to
 from simlib.solvers.pooling import most_promising, simulate_and_pool
-from simlib.spaces import Box, Mixed
+from simlib.spaces import Box
 from simlib.spaces.coordinates import Coordinates
 
 # A fit takes time in proportion to the cube of the points, so they are limited.
@@ -79,14 +80,8 @@ class StochasticKriging(Solver):
 
     @classmethod
     def objection(cls, problem: Problem) -> str | None:
-        space = problem.space
-        parts = list(space.parts.values()) if isinstance(space, Mixed) else [space]
-        boxes = [part for part in parts if isinstance(part, Box)]
-        if len(boxes) < len(parts):
-            return "fits a surface over numbers, so it needs Reals or Integers, and no Choices"
-        if (variables := sum(len(box.lower) for box in boxes)) > MOST_VARIABLES:
-            return f"takes at most {MOST_VARIABLES} variables, not {variables:,}"
-        return None
+        need = "fits a surface over numbers, so it needs Reals or Integers, and no Choices"
+        return objection_to(problem.space, Box, MOST_VARIABLES, need)
 
     def search(self, search: Search) -> Requests:
         search.renews_random_numbers = True

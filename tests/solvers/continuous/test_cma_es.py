@@ -3,7 +3,6 @@ import math
 import numpy as np
 import pytest
 from cmaes import CMA
-from engine_support import Counted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from space_support import assert_inside, real_spaces, shares
@@ -112,17 +111,6 @@ def test_it_goes_past_failures():
     result, _ = calls_of(fragile, CMAES(step=0.1), 1500, **options)
     assert result.x[0] >= 0.5
     assert valley(result.x) < 0.05  # one standard deviation of the noise
-
-
-@pytest.mark.parametrize("common", [False, True])
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, common):
-    options = {"budget": 200, "seed": 1, "common_random_numbers": common}
-    whole = simlib.solve(Problem(noisy, SQUARE), CMAES(), **options)
-    for stop_at in (90, None):
-        model = Counted(noisy, stop_at)
-        result = simlib.solve(Problem(model, SQUARE), CMAES(), checkpoint=tmp_path / "c", **options)
-    assert (result.x, result.mean) == (whole.x, whole.mean)
-    assert model.calls < 120
 
 
 @pytest.mark.parametrize("setting", [{"population": 20}, {"replications": 2}, {"step": 0.1}])

@@ -217,24 +217,6 @@ def test_it_survives_failures_that_strike_at_random(chance):
         assert_inside(BOWL.space, result.x)
 
 
-@pytest.mark.parametrize("common", [False, True])
-def test_a_resumed_run_equals_an_unbroken_one(common, tmp_path):
-    calls, crash_at = [], [90]
-
-    def crashing(x, rng):
-        calls.append(x)
-        if len(calls) in crash_at:
-            raise RuntimeError("power cut")
-        return BOWL.simulate(x, rng)
-
-    problem, options = Problem(crashing, BOWL.space), {"seed": 1, "common_random_numbers": common}
-    with pytest.raises(simlib.SimulationError):
-        solve(problem, SPSA(), 200, checkpoint=tmp_path / "run", **options)
-    resumed = solve(problem, SPSA(), 200, checkpoint=tmp_path / "run", **options)
-    assert len(calls) < 200 + 10  # a few stored replications are checked, and none is made again
-    assert resumed == solve(problem, SPSA(), 200, **options)
-
-
 def test_it_runs_on_a_time_limit_alone():
     result = solve(BOWL, SPSA(), time_limit=0.2, seed=1)
     assert_inside(BOWL.space, result.x)

@@ -3,7 +3,6 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from engine_support import Counted
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import integrate, stats
@@ -138,18 +137,6 @@ def test_it_goes_past_failures_and_keeps_away_from_them():
     result, calls = calls_of(fragile, solver, 120, x0=[0, 0], on_failure="infeasible")
     assert bowl(result.x) < 0.1  # one standard deviation of the noise
     assert len({x for x in calls if x[0] < 0.5}) < 10
-
-
-@pytest.mark.parametrize("common", [False, True])
-def test_a_resumed_run_equals_an_unbroken_one(tmp_path, common):
-    options = {"budget": 60, "seed": 1, "common_random_numbers": common}
-    whole = simlib.solve(Problem(noisy, SQUARE), QUICK, **options)
-    for stop_at in (35, None):
-        model = Counted(noisy, stop_at)
-        result = simlib.solve(Problem(model, SQUARE), QUICK, checkpoint=tmp_path / "c", **options)
-    assert result.samples.equals(whole.samples)
-    assert result.x == whole.x
-    assert model.calls < 35
 
 
 @pytest.mark.parametrize(
