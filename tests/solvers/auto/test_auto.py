@@ -13,8 +13,6 @@ from simlib.solvers.auto.domain import Domain
 from simlib.solvers.auto.local import regression
 from simlib.solvers.auto.local.archive import Archive
 from simlib.solvers.auto.local.distribution import SearchDistribution
-from simlib.solvers.auto.local.evolution import Evolution
-from simlib.solvers.auto.local.site import Site
 
 pytestmark = pytest.mark.filterwarnings("error")
 
@@ -159,25 +157,31 @@ def test_a_robust_fit_usually_sees_through_cauchy_noise():
     assert np.mean(np.abs(errors) < 0.2) > 0.5 + Z * proportion_error(0.5, len(errors))
 
 
-@pytest.mark.parametrize(
-    ("observe", "keeps_to_ranks"),
-    [
-        (lambda height, rng: math.exp(2 * height) * rng.exponential(), True),
-        (lambda height, rng: height + rng.normal(), False),
-        (lambda height, rng: float(rng.random() < 0.1 + height / 100), False),
-        (lambda height, rng: rng.lognormal(0, 2), False),
-    ],
-    ids=["grows steeply with the cost", "constant", "yes or no", "skewed, on flat ground"],
-)
-def test_a_descent_keeps_to_ranks_only_where_they_see_more_than_a_fit(observe, keeps_to_ranks):
-    rng, space, runs = np.random.default_rng(1), Reals([-1] * 2, [1] * 2), 100
-    search, verdicts = simlib.Search(space, 1, rng), []
-    for z in rng.normal(size=(runs, 60, 2)):
-        rows = Archive.of([()] * 60, z / 10, [[observe(it @ it, rng)] for it in z])
-        site = Site(search, Domain(space, (0, 0)), np.zeros(2), 0.1, rows)
-        verdicts.append(Evolution(site, 10, False)._is_blurred(rows, site.fit(rows, robust=False)))
-    # A descent goes by the majority of its latest fits.
-    assert abs(np.mean(verdicts) - keeps_to_ranks) < 0.5 - Z * proportion_error(0.5, runs)
+@pytest.mark.parametrize("growth", [0, 0.5, 4])
+def test_a_fit_measures_how_much_quieter_its_centre_is(growth):
+    rng, domain, rows = np.random.default_rng(1), Domain(Reals([-1] * 2, [1] * 2), (0, 0)), 2000
+    found = []
+    for z in rng.normal(size=(20, rows, 2)):
+        heights = (z**2).mean(axis=1)  # their mean is 1
+        costs = 100 * heights + (1 + growth * heights) * rng.normal(size=rows)
+        archive = Archive.of([()] * rows, z / 10, costs[:, None].tolist())
+        fitted = regression.fit(archive, SearchDistribution(domain, np.zeros(2), 0.1), True, False)
+        found.append(fitted.central_noise)
+    # It errs on the high side by one standard error, which is about their own sd.
+    error = np.std(found, ddof=1)
+    assert np.mean(found) - error == pytest.approx(1 / (1 + growth), abs=Z * error / math.sqrt(10))
+
+
+def test_regression_narrows_until_noise_that_grows_with_the_cost_lets_it_see():
+    scales = np.logspace(0, 3, 7)
+
+    def height(x):
+        return float((((np.array(x) - 1) * scales) ** 2).sum())
+
+    box = Reals([-5] * 7, [5] * 7)
+    problem = Problem(lambda x, rng: height(x) + (3 + 0.3 * height(x)) * rng.normal(), box)
+    found = [height(solve(problem, budget=4000, seed=seed).x) for seed in range(5)]
+    assert np.median(found) < 0.3  # a tenth of the noise at the minimum
 
 
 @pytest.mark.parametrize(("cubic", "detected"), [(0, 0), (1, 1)])

@@ -24,9 +24,6 @@ _LARGEST_POPULATION = 2000  # being stuck doubles it, which averages out more no
 _CONVERGED_SD = 1e-11
 _WINDOW = 8  # generations, whose median costs are compared with those of as many before
 _HEAVY_TAILS = 1.2  # a mean `tail_weight` over that window, which normal noise seldom reaches
-# A fit is blurred if its residual sd is so many times the spread between these quantiles of the
-# costs, which is twice what normal noise gives. Ranks then help only if they follow some trend.
-_BLURRED, _LOWER_COSTS, _R_SQUARED_OF_RANKS = 1.5, (0.1, 0.5), 0.15
 
 # In sds of the noise: a generation's spread on a plateau, and the lead of a point worth going to.
 _PLATEAU, _CLEAR_LEAD = 3.5, 3
@@ -46,8 +43,8 @@ class Evolution:
     """CMA-ES uses only the points' ranks, and so copes with any shape and scale of the costs.
 
     Args:
-        is_patient: Keep to ranks under noise with heavy tails too, and not only under noise that
-            grows steeply with the cost. That is slower where a quadratic would have fitted.
+        is_patient: Under noise with heavy tails, go on for as long as the costs fall. Ranks then
+            still make progress, although a quadratic seems to leave only noise.
 
     Attributes:
         may_regress: Whether it hands over to regression once a quadratic leaves only noise.
@@ -64,7 +61,6 @@ class Evolution:
         self._stalled, self._best_level = 0, math.inf
         self._medians: deque[float] = deque(maxlen=2 * _WINDOW)
         self._tail_weights: deque[float] = deque(maxlen=_WINDOW)
-        self._blurs: deque[bool] = deque(maxlen=_WINDOW)
 
     def step(self, budget: int) -> Generator[Any, Any, State]:
         """One generation. Returns the state that is to follow."""
@@ -105,12 +101,11 @@ class Evolution:
         if dist.largest_sd < _CONVERGED_SD or (is_stuck and not site.archive.noise_sd()):
             return "finished"
 
-        if (recent := self._rows_to_fit(count)) is not None:
-            quadratic = site.fit(recent, robust=False)
+        if (quadratic := self._model(count)) is not None:
             self._tail_weights.append(quadratic.tail_weight)
-            self._blurs.append(self._is_blurred(recent, quadratic))
             is_noise = quadratic.leaves_only_noise(site.archive)
-            if is_noise and self.may_regress and not self._prefers_ranks():
+            prefers_ranks = np.mean(self._tail_weights) > _HEAVY_TAILS and self._is_advancing()
+            if is_noise and self.may_regress and not prefers_ranks:
                 return "polishing"
             if quadratic.r_squared > _USEFUL_R_SQUARED:
                 reach = _REACH_IF_EXACT if quadratic.r_squared > _EXACT_R_SQUARED else 1
@@ -119,24 +114,9 @@ class Evolution:
             self.population, self._stalled = min(2 * self.population, _LARGEST_POPULATION), 0
         return "finished" if is_stuck and dist.is_at_min_sd else "evolving"
 
-    def _is_blurred(self, rows: Archive, quadratic: Quadratic) -> bool:
-        """Whether the noise of the worst points drowns differences that ranks still show."""
-        from scipy.stats import rankdata
-
-        lower_spread = np.ptp(np.quantile(rows.means, _LOWER_COSTS))
-        if not quadratic.residual_sd > _BLURRED * lower_spread > 0:
-            return False
-        ranks = rows._replace(means=rankdata(rows.means))
-        return self._site.fit(ranks, robust=False).r_squared > _R_SQUARED_OF_RANKS
-
-    def _prefers_ranks(self) -> bool:
-        """Whether the noise is of a kind that hurts a fit more than ranks, and costs still fall."""
-        has_heavy_tails = self._is_patient and np.mean(self._tail_weights) > _HEAVY_TAILS
-        is_mostly_blurred = 2 * sum(self._blurs) >= len(self._blurs)
-        if not (has_heavy_tails or is_mostly_blurred):
-            return False
-        if len(self._medians) < 2 * _WINDOW:
-            return True
+    def _is_advancing(self) -> bool:
+        if not self._is_patient or len(self._medians) < 2 * _WINDOW:
+            return self._is_patient
         before, lately = np.reshape(self._medians, (2, _WINDOW)).mean(axis=1)
         return bool(lately < before)
 
@@ -158,15 +138,15 @@ class Evolution:
             is_sure = archive.means[best] < least
         return archive.u[best] if is_sure else None
 
-    def _rows_to_fit(self, count: int) -> Archive | None:
-        """The latest rows, if a fit is due and they are enough."""
+    def _model(self, count: int) -> Quadratic | None:
+        """A quadratic through the latest rows, if a fit is due and they are enough."""
         site = self._site
         wanted, needed = (each * site.terms + more for each, more in (_ROWS_WANTED, _ROWS_NEEDED))
         recent = site.archive.rows(slice(-max(int(wanted), 2 * count, _FEWEST_ROWS), None))
         if self._rows_since_fit < site.between_fits / 2 or len(recent.u) < needed:
             return None
         self._rows_since_fit = 0
-        return recent
+        return site.fit(recent, robust=False)
 
     def _follow(self, target: np.ndarray, quadratic: Quadratic) -> None:
         """Move to the model's minimum, which beat a whole generation, and adopt its curvatures."""

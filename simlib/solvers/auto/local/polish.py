@@ -32,6 +32,9 @@ _LONG_STEP, _FLAT = 0.6, 1.5  # as a share of that radius; and in standard error
 _NARROWING, _WIDENING, _FAST_WIDENING = 0.75, 1.2, 1.7
 # Flat directions also widen, by this power of their flatness, until the cost rises alike in all.
 _EVENING, _MOST_EVENING = 0.2, 1.3
+# Where the noise grows with the cost, a wide cloud is a noisy one. Its steep directions narrow if
+# the `central_noise` is below the first of these, and stop widening below the second.
+_QUIET_CENTRE = (0.6, 0.75)
 
 _MOVES_PER_VARIABLE, _MOST_RANKED = 4, 10  # on a lattice, among the minimum's neighbours
 
@@ -83,6 +86,10 @@ class Polish:
             scale *= domain.growth if is_long else 1
         evening = np.minimum((fit.curvatures[-1] / fit.curvatures) ** _EVENING, _MOST_EVENING)
         factors = scale * (evening if scale >= 1 else np.sqrt(evening))
+        if fit.central_noise < _QUIET_CENTRE[0]:
+            factors = np.minimum(factors, _NARROWING * evening)
+        elif fit.central_noise < _QUIET_CENTRE[1]:
+            factors = np.minimum(factors, evening)
         dist.mean = domain.project(target[None])[0]
         dist.stretch(fit.axes, factors, LEAST_SD_FOR_REGRESSION)
         site.incumbent = self._best_point_near(target)

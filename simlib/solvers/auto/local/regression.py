@@ -53,6 +53,8 @@ class Quadratic(NamedTuple):
         r_squared: The share of the variation that the quadratic accounts for.
         residual_sd: The typical residual, scaled to one observation like `Archive.noise_sd`.
         tail_weight: The `tail_weight` of the residuals.
+        central_noise: The residuals' size at z = 0 over their mean size, by their trend with the
+            fitted cost, plus one standard error. Well below 1, a narrower cloud has less noise.
         lack_of_fit: The share of the squared residuals that is not noise.
         lack_of_fit_z: Its z score.
         cubic_z: The z score of cubic terms, which would put the minimum in the wrong place.
@@ -67,6 +69,7 @@ class Quadratic(NamedTuple):
     r_squared: float
     residual_sd: float
     tail_weight: float
+    central_noise: float
     lack_of_fit: float
     lack_of_fit_z: float
     cubic_z: float
@@ -165,6 +168,7 @@ def fit(
         1 - solution.variance / total if total else 0.0,
         unit * SD_OVER_MEAN_DEVIATION * float(np.abs(unscaled).mean()),
         tail_weight(unscaled),
+        _central_noise(np.abs(unscaled), features[:, 1:] @ solution.coefficients[1:]),
         *_lack_of_fit(residuals, noise * np.sqrt(weights)),
         cubic_z,
         quartic_share,
@@ -256,6 +260,15 @@ def _has_outliers(residuals: np.ndarray) -> bool:
 def _huber_weights(residuals: np.ndarray) -> np.ndarray:
     limit = _HUBER_SDS * _SD_OVER_MEDIAN_DEVIATION * np.median(np.abs(residuals)) + 1e-300
     return np.asarray(np.maximum(limit / np.maximum(np.abs(residuals), limit), 1e-12))
+
+
+def _central_noise(sizes: np.ndarray, heights: np.ndarray) -> float:
+    """The intercept of a line through the residuals' `sizes`, as a share of their mean."""
+    centred = heights - heights.mean()
+    if not (spread := centred @ centred) or not sizes.any():
+        return 1.0
+    weights = 1 / len(sizes) - heights.mean() * centred / spread
+    return float((weights @ sizes + np.linalg.norm(weights) * sizes.std()) / sizes.mean())
 
 
 def _lack_of_fit(residuals: np.ndarray, noise: np.ndarray) -> tuple[float, float]:
