@@ -116,7 +116,8 @@ class VectorSearch:
         which = f"the best of {len(descents)} descents" if len(descents) > 1 else "one descent"
         search.notes.append(f"{which} {winner.ending}")
         ends = [descent.incumbent for descent in descents]
-        self._finalists = [winner.incumbent, *winner.rivals(), *ends, *self._finalists]
+        answers = [winner.incumbent, *self._finalists[:1]]  # ahead of points that may be lucky
+        self._finalists = [*answers, *winner.rivals(), *ends, *self._finalists]
 
     def _select(self) -> Requests:
         """Stage 5. The search's own answer has a model behind it, and must be clearly beaten."""
@@ -128,9 +129,11 @@ class VectorSearch:
         finalists = search.usable(dict.fromkeys([own, *given, *rivals]))
         is_small_extension = self._budget < _SMALL_EXTENSION * self._earlier_count
         favourite = start if is_small_extension and start in search.earlier else own
-        yield from sequential_halving(search, finalists, favourite)
+        # A few paired observations say more than a model that had to allow for each scenario.
+        is_open = search.common_random_numbers and favourite not in search.earlier
+        yield from sequential_halving(search, finalists, None if is_open else favourite)
         if len(finalists) > 1 and search.recommendation is not None:
-            upset = ", and another beat the favourite" * (search.recommendation[0] != favourite)
+            upset = ", and changed its answer" * (search.recommendation[0] != favourite)
             search.notes.append(
                 f"chose among the {len(finalists)} best points on new observations{upset}"
             )

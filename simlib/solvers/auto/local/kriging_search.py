@@ -69,7 +69,7 @@ def search_by_kriging(
     if archive.failed.all():
         return None
     kriging = KrigingSearch(search, domain, archive, is_hurried)
-    search.recommend(*kriging.evaluated, phase="survey", sampled=[])
+    search.recommend(*kriging.evaluated, phase="survey", sampled=list(design.points))
     for _ in range(own):  # a step that asks only for failed points spends nothing
         spent = int(before - search.remaining)
         is_limited_by_noise = kriging.noisy_steps >= _NOISY_STEPS
@@ -78,7 +78,12 @@ def search_by_kriging(
         yield from kriging.step(own - spent)
         search.recommend(*kriging.evaluated, phase="kriging", sampled=kriging.sampled)
     spent = int(before - search.remaining)
-    search.notes.append(f"searched with a kriging model for {spent:,} observations")
+    if search.earlier:
+        search.notes.append(
+            f"fitted a kriging model to the earlier observations and {spent:,} more"
+        )
+    else:
+        search.notes.append(f"searched with a kriging model for {spent:,} observations")
     return kriging
 
 
