@@ -130,10 +130,10 @@ class VectorSearch:
         is_small_extension = self._budget < _SMALL_EXTENSION * self._earlier_count
         favourite = start if is_small_extension and start in search.earlier else own
         # A few paired observations say more than a model that had to allow for each scenario.
-        is_open = search.common_random_numbers and favourite not in search.earlier
+        is_open = search.common_random_numbers and not is_small_extension
         yield from sequential_halving(search, finalists, None if is_open else favourite)
         if len(finalists) > 1 and search.recommendation is not None:
-            upset = ", and changed its answer" * (search.recommendation[0] != favourite)
+            upset = ", and another beat the front runner" * (search.recommendation[0] != favourite)
             search.notes.append(
                 f"chose among the {len(finalists)} best points on new observations{upset}"
             )
