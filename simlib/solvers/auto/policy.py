@@ -51,6 +51,7 @@ class VectorSearch:
         share = _SELECTION_SHARE_FOR_REALS if isinstance(space, Reals) else _SELECTION_SHARE
         self._for_selection = int(share * self._budget) + _LEAST_FOR_SELECTION
         self._finalists: list[Point] = []  # each stage puts its own ahead of those so far
+        self._is_refined = False  # whether regression gave the first of them
 
     def run(self) -> Requests:
         if self._domain.scales.any():
@@ -115,6 +116,7 @@ class VectorSearch:
         yield from advance(search, winner, self._left, leads=True)
         which = f"the best of {len(descents)} descents" if len(descents) > 1 else "one descent"
         search.notes.append(f"{which} {winner.ending}")
+        self._is_refined = winner.state == "polishing"
         ends = [descent.incumbent for descent in descents]
         answers = [winner.incumbent, *self._finalists[:1]]  # ahead of points that may be lucky
         self._finalists = [*answers, *winner.rivals(), *ends, *self._finalists]
@@ -129,8 +131,8 @@ class VectorSearch:
         finalists = search.usable(dict.fromkeys([own, *given, *rivals]))
         is_small_extension = self._budget < _SMALL_EXTENSION * self._earlier_count
         favourite = start if is_small_extension and start in search.earlier else own
-        # A few paired observations say more than a model that had to allow for each scenario.
-        is_open = search.common_random_numbers and not is_small_extension
+        # Paired observations are sharp. Only a regression has averaged over many more scenarios.
+        is_open = search.common_random_numbers and not (is_small_extension or self._is_refined)
         yield from sequential_halving(search, finalists, None if is_open else favourite)
         if len(finalists) > 1 and search.recommendation is not None:
             upset = ", and another beat the front runner" * (search.recommendation[0] != favourite)
