@@ -12,7 +12,7 @@ help:
 	@echo "make run           execute every lesson into runs/ (or some: LESSONS='2 3')"
 	@echo "make lab           open the course in JupyterLab (its options: OPTIONS='--no-browser')"
 	@echo "make test          run pytest, and strict nbval on the lessons"
-	@echo "make book          build the lessons, manual and API reference as a site in build/book"
+	@echo "make book          build the course as a site in build/book (draw only some sliders: LESSONS='2 3')"
 	@echo "make refresh       store new outputs in notebooks/, figures/ and docs/reproduction.md"
 	@echo "make lint          run ruff and mypy"
 	@echo "make browser-test  try the sliders and the book in a real browser (needs Chromium)"
@@ -30,7 +30,7 @@ test: $(VENV)/.course
 	$(BIN)/python -m pytest -n $(JOBS)
 
 book: $(VENV)/.book
-	$(BIN)/python -m tools.book
+	$(BIN)/python -m tools.book $(LESSONS)
 
 refresh: $(VENV)/.course
 	$(BIN)/python -m tools.refresh $(LESSONS)

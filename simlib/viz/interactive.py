@@ -61,7 +61,7 @@ class Panel:
         self.status = widgets.HTML()
         self.controls = {
             name: widgets.SelectionSlider(
-                options=[(_option_text(option), option) for option in control.options],
+                options=[(option_text(option), option) for option in control.options],
                 value=control.start,
                 description=control.label,
                 continuous_update=False,
@@ -126,7 +126,7 @@ def _try_the_ends(draw: Callable[..., Figure], controls: dict[str, Slider]) -> N
             raise RuntimeError(f"the slider {control.label!r} does not change the picture")
 
 
-def _option_text(option: Any) -> str:
+def option_text(option: Any) -> str:
     if isinstance(option, float):
         return f"{option:g}"
     return f"{option:,}" if type(option) is int else str(option)

@@ -8,16 +8,11 @@ import simlib
 pytestmark = pytest.mark.browser
 
 SITE = (ROOT / "build/book").as_uri()
-
-
-@pytest.fixture
-def reader(page):
-    faults = []
-    page.context.set_offline(True)
-    page.on("pageerror", lambda error: faults.append(str(error)))
-    page.on("requestfailed", lambda request: faults.append(request.url))
-    yield page
-    assert faults == []
+LOADED_AND_DESCRIBED = """all => Promise.all(all.map(async it => {
+    it.loading = "eager";
+    await it.decode();
+    return [it.naturalWidth > 0, it.alt.includes(" ")];
+}))"""
 
 
 def test_every_lesson_has_its_mathematics_pictures_and_folded_solutions(reader):
@@ -29,8 +24,8 @@ def test_every_lesson_has_its_mathematics_pictures_and_folded_solutions(reader):
         assert reader.locator("mjx-merror").count() == 0
         assert "$" not in reader.locator("article").inner_text()
 
-        pictures = reader.locator(".cell_output img").evaluate_all(
-            "all => all.map(it => [it.naturalWidth > 0, it.alt.includes(' ')])"
+        pictures = reader.locator(".cell_output img, .sliders img").evaluate_all(
+            LOADED_AND_DESCRIBED
         )
         assert pictures == [[True, True]] * stored.count('"Figure: ')
 

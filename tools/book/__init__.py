@@ -1,1 +1,1 @@
-"""Builds the lessons, the manual and the API reference as a static site: python -m tools.book"""
+"""Builds the course as a static site: python -m tools.book [LESSON whose sliders to draw ...]"""

@@ -31,5 +31,6 @@ html_theme_options = {
 }
 html_static_path = ["static"]
 html_css_files = ["book.css"]
+html_js_files = ["sliders.js"]
 html_copy_source = html_show_copyright = False
 html_show_search_summary = False  # a page opened from disk may not read other pages
