@@ -38,6 +38,12 @@ class Recorded(float):
         return recorded
 
 
+_ON_SIGNATURES = (
+    ", with all the decisions in x. A model that draws from random or np.random may take x alone, "
+    'with seeding="global"'
+)
+
+
 @dataclass(frozen=True, repr=False)
 class Problem:
     """Find the `x` in `space` with the best expected value of `simulate(x, rng)`.
@@ -94,7 +100,8 @@ class Problem:
         if self.seeding == "global" and not self.takes_two_arguments:
             _check_arguments("simulate", self.simulate, "x")
         else:
-            _check_arguments("simulate", self.simulate, "x", self.seeding.replace("global", "rng"))
+            second = self.seeding.replace("global", "rng")
+            _check_arguments("simulate", self.simulate, "x", second, advice=_ON_SIGNATURES)
         checks.flag("noise_free", self.noise_free)
         if not isinstance(self.space, Space):
             raise TypeError(
@@ -200,11 +207,12 @@ class Problem:
         return f"<{self.name}: {goal} over {self.space!r}{subject_to}>"
 
 
-def _check_arguments(name: str, function: Any, *arguments: str) -> None:
+def _check_arguments(name: str, function: Any, *arguments: str, advice: str = "") -> None:
     checks.function(name, function)
     try:
         inspect.signature(function, follow_wrapped=False).bind(*arguments)
     except TypeError:
-        raise TypeError(f"{name} must be callable as {name}({', '.join(arguments)})") from None
+        call = f"{name}({', '.join(arguments)})"
+        raise TypeError(f"{name} must be callable as {call}{advice}") from None
     except ValueError:  # some compiled functions have no signature to read
         pass

@@ -5,7 +5,11 @@ from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from itertools import compress
 
+import numpy as np
+from scipy import special
+
 from simlib.core.errors import Failure
+from simlib.engine.estimates import fresh_values
 from simlib.engine.executors.child import COPIED_GENERATOR
 from simlib.engine.executors.executor import ON_WORKERS, Executor
 from simlib.engine.executors.model import DRAWS_FROM_RNG, DRAWS_MANY, WAS_CALLED
@@ -21,6 +25,13 @@ _CURE = (
     "Remove the model's own seeding, and take all randomness from rng, from Problem(seeding=), or "
     "under AskTell from the trial's seed"
 )
+# The chance that independent replications are taken for a drifting series, and how many it needs.
+_FALSE_ALARM, _SHORTEST_SERIES = 1e-5, 10
+_CARRIED_OVER = (
+    "each fresh replication resembles the one before, so they are not independent, and neither x "
+    "nor its interval can be trusted. The model may keep something between calls, such as a global "
+    "list of results: create or clear it at the start of each replication"
+)
 COPIED_WARNING = (
     "the simulator draws from a random generator of its own, and each worker has a copy, so "
     f"replications may repeat each other's numbers and not be independent. {_CURE}"
@@ -34,7 +45,7 @@ def ignores_rng(findings: set[str]) -> bool:
 def warnings_about(run: Run, executor: Executor | None) -> list[str]:
     """`executor` is None where the outside world runs the simulator."""
     findings = set() if executor is None else executor.findings
-    found = [*on_independence(run, findings), *_on_failures(run)]
+    found = [*on_independence(run, findings), *_on_carrying_over(run), *_on_failures(run)]
     for point, was_ended in executor.overruns if executor else ():
         fate = "was ended, and lost" if was_ended else "could not be ended in this process"
         found.append(
@@ -45,7 +56,7 @@ def warnings_about(run: Run, executor: Executor | None) -> list[str]:
 
 
 def doubts_independence(warnings: Sequence[str]) -> bool:
-    return any(_CURE in warning for warning in warnings)
+    return any(_CURE in warning or warning == _CARRIED_OVER for warning in warnings)
 
 
 def on_independence(run: Run, findings: set[str]) -> Iterator[str]:
@@ -80,6 +91,27 @@ def on_stored_timeouts(journal: Journal, timeout: float | None) -> Iterator[str]
             "the checkpoint holds replications that failed under another replication_timeout, and "
             "they still count as failed. To try their points again, give another checkpoint"
         )
+
+
+def _on_carrying_over(run: Run) -> Iterator[str]:
+    """A study leaves this test out: among its many runs, a false alarm would be no rarity."""
+    values = fresh_values(run)
+    series = [values.get(name, []) for name in run.problem.deciding_outputs] or [run.fresh]
+    if min(map(_p_value_of_drift, series)) < _FALSE_ALARM / len(series):
+        yield _CARRIED_OVER
+
+
+def _p_value_of_drift(series: Sequence[float]) -> float:
+    """Von Neumann's ratio on ranks (Bartels's test): small if neighbouring values are too alike."""
+    _, places, ties = np.unique(series, return_inverse=True, return_counts=True)
+    # The beta approximation fails with many ties: two rare events may well come in a row.
+    if (n := len(series)) < _SHORTEST_SERIES or len(ties) < n / 2:
+        return 1.0
+    ranks = (ties.cumsum() - (ties - 1) / 2)[places]
+    ratio = np.sum(np.diff(ranks) ** 2) / (n * ranks.var())
+    variance = 4 * (n - 2) * (5 * n**2 - 2 * n - 9) / (5 * n * (n + 1) * (n - 1) ** 2)
+    shape = 2 / variance - 0.5
+    return float(special.betainc(shape, shape, ratio / 4))
 
 
 def _is_round(value: float) -> bool:

@@ -175,3 +175,46 @@ def test_fixed_data_may_be_drawn_from_a_generator_of_the_models_own():
 def test_a_model_that_takes_rng_for_a_seed_is_told_of_seeding(seed_with):
     with pytest.raises(simlib.SimulationError, match='seeding="seed"'):
         solve(Problem(lambda x, seed: seed_with(seed), Choices("ab")), budget=20)
+
+
+def test_a_model_that_takes_no_rng_is_told_of_seeding():
+    with pytest.raises(TypeError, match=r'simulate\(x, rng\).*seeding="global"'):
+        Problem(lambda x: random.random(), Choices("ab"))
+
+
+def never_clearing(has_fixed_seed=False):
+    waits = []
+
+    def mean_wait(x):
+        if has_fixed_seed:
+            random.seed(42)
+        waits.extend(random.expovariate(x[0]) for _ in range(20))
+        return sum(waits) / len(waits)
+
+    return mean_wait
+
+
+@pytest.mark.parametrize("has_fixed_seed", [False, True])
+def test_a_list_of_results_that_is_never_cleared_is_noticed(has_fixed_seed):
+    problem = Problem(never_clearing(has_fixed_seed), Integers([1], [9]), seeding="global")
+    assert "resembles the one before" in solve(problem, budget=300, seed=1).warnings[0]
+
+
+def test_a_constrained_output_that_carries_over_leaves_the_verdict_open():
+    mean_wait = never_clearing()
+    problem = Problem(
+        lambda x: {"cost": x[0], "wait": mean_wait(x)},
+        Integers([1], [9]),
+        objective="cost",
+        constraints={"wait": (None, 0.6)},
+        seeding="global",
+    )
+    result = solve(problem, budget=300, seed=1)
+    assert "resembles the one before" in result.warnings[0]
+    assert result.feasible is None
+
+
+def test_two_rare_events_in_a_row_are_no_sign_of_carrying_over():
+    calls = itertools.count()
+    problem = Problem(lambda x, rng: next(calls) in (150, 151), Choices("a"))
+    assert solve(problem, budget=200, seed=1, final_replications=180).warnings == ()
