@@ -96,7 +96,7 @@ def _checked_ends(name: Any, ends: Any) -> tuple[float | None, float | None]:
     if not is_pair or not all(end is None or isinstance(end, Real) for end in ends):
         raise TypeError(
             f"{label} must be a pair (low, high) of numbers, with None for an open end, "
-            f"not {ends!r}"
+            f"not {ends!r}. At least 0.8 is (0.8, None), and at most 5 is (None, 5)"
         )
     low = -math.inf if ends[0] is None else float(ends[0])
     high = math.inf if ends[1] is None else float(ends[1])

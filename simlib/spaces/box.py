@@ -74,6 +74,9 @@ class Box(Space):
             array = np.asarray(values)
         except ValueError:
             return checks.number_array(name, values)
+        if any(bound is None for bound in array.flat):
+            unbounded = "math.inf" if outward > 0 else "-math.inf"
+            raise ValueError(f"{name} must hold numbers, not None. For no bound, write {unbounded}")
         is_infinite = array == outward * math.inf if array.dtype.kind == "f" else False
         finite = np.where(is_infinite, 0, array) if np.any(is_infinite) else values
         return np.where(is_infinite, outward * math.inf, checks.number_array(name, finite))

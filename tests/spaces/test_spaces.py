@@ -105,3 +105,11 @@ def test_integers_contain_no_fractions():
     space = Integers([0, 0], [3, 3])
     assert (space.contains([1.0, 2.0]), space.contains([0.5, 0.5])) == (True, False)
     assert not space.contains((10**30, 1))
+
+
+@pytest.mark.parametrize("space", [Integers, Reals])
+def test_none_as_a_bound_is_told_of_infinity(space):
+    with pytest.raises(ValueError, match=r"upper .* write math\.inf"):
+        space(0, None)
+    with pytest.raises(ValueError, match=r"lower .* write -math\.inf"):
+        space([0, None], [1, 1])
