@@ -3,6 +3,7 @@
 import datetime as dt
 import math
 import re
+from contextlib import suppress
 from typing import Any
 
 from simlib.port.io.tables import units
@@ -56,7 +57,7 @@ class Quay:
         self._table, self._berths, self._first = table, berths, first_berth
         self._section_length, self._stretches = section_length, Stretches(table)
         self._notes: dict[str, None] = {}
-        self._length_column = "length"
+        self._length_column, self._longest_feeder = "length", 0.0
         if (column := table.columns.get("berths")) and (
             units.length_unit(column.unit)
             or {"length", *USUAL_NAMES["length"].split()} & set(header_of(column.header).stems)
@@ -64,7 +65,14 @@ class Quay:
             self._length_column = "berths"
 
     def notes(self) -> list[str]:
-        return list(self._notes)
+        notes = list(self._notes)
+        if self._section_length and self._longest_feeder > self._section_length:
+            notes.append(
+                f"warning: feeders of up to {self._longest_feeder:.0f} m each get one berth of "
+                f"{self._section_length:g} m, so their queue is understated. Divide the quay into "
+                "sections that hold a feeder, with --section-length and --berths"
+            )
+        return notes
 
     def place(self, row: Row) -> tuple[int, int]:
         """The fixed first berth, counted from 1, or `FREE`; and the number of berths."""
@@ -96,6 +104,9 @@ class Quay:
             row.require("berths", width in (0, 1), f"a feeder takes one berth, not {width}")
         if row.has(self._length_column):
             self._notes["a feeder takes one berth, whatever its length"] = None
+            with suppress(CellFault):  # the length is not needed, so a faulty one is let pass
+                metres = self._metres(row.cells[self._length_column])[0]
+                self._longest_feeder = max(self._longest_feeder, metres)
 
     def _has_count(self, row: Row) -> bool:
         return self._length_column != "berths" and row.has("berths")
@@ -131,13 +142,18 @@ class Quay:
                 f"{self._table.name}: {header!r} gives lengths, so say how many metres one berth "
                 "or section of the quay has, as in --section-length 50"
             )
-        metres = units.length_unit(self._table.unit(self._length_column)) or 1
-        match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
-        if match and match[2].lower() in units.METRES:
-            cell, metres = match[1], units.METRES[match[2].lower()]
+        metres, unit = self._metres(cell)
         note = (
-            f"{header!r} is in {'metres' if metres == 1 else 'feet'}, and is rounded up to "
+            f"{header!r} is in {'metres' if unit == 1 else 'feet'}, and is rounded up to "
             f"sections of {self._section_length:g} m, with no clearance added"
         )
         self._notes[note] = None
-        return math.ceil(round(self._table.number(cell) * metres / self._section_length, 9))
+        return math.ceil(round(metres / self._section_length, 9))
+
+    def _metres(self, cell: Any) -> tuple[float, float]:
+        """A length, and the unit that it was written in, both in metres."""
+        unit = units.length_unit(self._table.unit(self._length_column)) or 1
+        match = _WITH_UNIT.fullmatch(cell) if isinstance(cell, str) else None
+        if match and match[2].lower() in units.METRES:
+            cell, unit = match[1], units.METRES[match[2].lower()]
+        return self._table.number(cell) * unit, unit

@@ -104,7 +104,7 @@ def read_calls(
         with table.noting_faults(row):
             if call := reader.read(row):
                 found.append(call)
-    table.raise_faults(*clashes.doubled_calls(found))
+    table.raise_faults(*clashes.doubled_calls(found), advice=reader.advice_on_horizon())
     if not found:
         raise PortError(f"{table.name} has no call within the horizon: check --start")
 

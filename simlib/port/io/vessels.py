@@ -63,6 +63,7 @@ class CallReader:
         self._general: dict[str, None] = {}
         self._rows_by_note: dict[str, list[str]] = defaultdict(list)
         self._rounded: set[tuple[Row, str]] = set()
+        self._horizon_needed = 0
         # An export may give stays for feeders alone. But if others of its kind have one, an empty
         # cell is a fault.
         self._kinds_with_handling = {kind for row, kind in kinds.items() if row.has("handling")}
@@ -89,6 +90,12 @@ class CallReader:
             notes.append(f"times rounded to whole periods, on the safe side: {len(self._rounded)}")
         return notes
 
+    def advice_on_horizon(self) -> str:
+        """The horizon that all the rows need, unless it is so long that a time must be wrong."""
+        if not self._horizon < self._horizon_needed <= model.MAX_PERIODS:
+            return ""
+        return f"To hold every call, it needs --horizon {self._horizon_needed} or more"
+
     def _deep_sea(self, row: Row, name: str) -> Call | None:
         is_fixed = row.has("fixed_start")
         column = "fixed_start" if is_fixed else "arrival"
@@ -114,17 +121,19 @@ class CallReader:
             is_fixed = True
         if is_fixed:
             stay = fixed_stay(begins, handling, due, self._horizon)
+            self._horizon_needed = max(self._horizon_needed, stay.start + 1)
             self._check_within_horizon(row, column, stay.start, "the start")
             if up(begins + handling) > self._horizon:
                 self._note(row, name, "held to the end of the horizon, which its stay runs past")
         else:
             stay = movable_stay(begins, handling, due)
+            self._horizon_needed = max(self._horizon_needed, stay.start + stay.handling)
             self._check_within_horizon(row, column, stay.start, "the arrival")
             row.require(
                 "handling" if row.has("handling") else "due",
                 stay.start + stay.handling <= self._horizon,
                 f"{stay.handling} periods from period {self._times.text(stay.start)} end outside "
-                f"the horizon of {self._horizon}: it needs --horizon {stay.start + stay.handling}",
+                f"the horizon of {self._horizon}",
             )
         berth, width = self._quay.place(row)
         ends = begins + handling
@@ -163,6 +172,7 @@ class CallReader:
         if max(request, latest) + mean <= 0:
             self._note(row, name, "left out, as it leaves before period 0")
             return None
+        self._horizon_needed = max(self._horizon_needed, latest + 1)
         for end, period in (("earliest", earliest), ("latest", latest)):
             where, what = (end, "the window") if has_window else (column, "the arrival")
             self._check_within_horizon(row, where, period, what)

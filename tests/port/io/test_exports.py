@@ -172,13 +172,45 @@ def test_a_type_of_cargo_is_not_taken_for_the_kind(read_lines):
         ({"columns": {"fixed_berth": "sections"}, "first_berth": 1}, "16 to 22, .* --first-berth"),
         ({"columns": {"arrival": "etd_utc", "due": "eta_utc"}}, "departure is not after"),
         ({"only": {"quay": "South"}}, "no row has 'South' in 'quay', which has 'North'"),
-        ({"horizon": 90}, "row 5, column etd_utc: .* it needs --horizon 92"),
+        ({"horizon": 90}, "row 5, column etd_utc: .*\n.* it needs --horizon 92"),
         ({"berths": 7}, "row 2, column length_m: the vessel is longer than the quay"),
     ],
 )
 def test_an_error_shows_the_option_that_would_mend_it(read_lines, options, message):
     with pytest.raises(port.PortError, match=message):
         read_lines(*EXPORT, **NORTH | options)
+
+
+@pytest.mark.parametrize("last", ["Tern,deep-sea,50,70,1", "Tern,feeder,69,75,"])
+def test_the_horizon_that_is_advised_holds_every_call(read_lines, last):
+    lines = "ship,type,eta,etd,berths", "Auk,deep-sea,5,30,1", last
+    with pytest.raises(port.PortError, match=r"--horizon 70 or more$"):
+        read_lines(*lines, horizon=20)
+    assert len(read_lines(*lines, horizon=70).names) == 2
+
+
+def test_no_horizon_is_advised_for_a_mistyped_year(read_lines):
+    with pytest.raises(port.PortError, match="outside the horizon") as error:
+        read_lines(*EXPORT[:4], EXPORT[4].replace("2026", "2062"), **NORTH)
+    assert "--horizon" not in str(error.value)
+
+
+def test_a_fault_that_many_rows_share_does_not_crowd_out_another(read_lines):
+    boxes = [f"Box {n},container ship,1,5,1" for n in range(12)]
+    with pytest.raises(port.PortError) as error:
+        read_lines("ship,type,eta,etd,berths", "Auk,feeder,1,5,", *boxes, "Tern,barge,1,5,")
+    _, shared, other = str(error.value).splitlines()
+    assert "row 3, column type: 'container ship'" in shared
+    assert "(also row 4, 5, " in shared
+    assert "row 15, column type: 'barge'" in other
+
+
+@pytest.mark.parametrize(
+    ("length", "is_warned_of"), [("140", True), ("50", False), ("140 ft", False), ("tbc", False)]
+)
+def test_a_feeder_that_is_longer_than_its_berth_brings_a_warning(read_lines, length, is_warned_of):
+    quay = read_lines("ship,type,eta,etd,loa", f"Auk,feeder,1,5,{length}", section_length=50)
+    assert any(note.startswith("warning: feeders of up to") for note in quay.notes) == is_warned_of
 
 
 def test_a_range_that_a_spreadsheet_made_into_a_date_is_refused():

@@ -57,6 +57,7 @@ class Table:
         self.notes: list[str] = []
         self._schema = schema
         self._faults: list[str] = []
+        self._rows_by_fault: dict[tuple[str, str], list[Row]] = {}
         if isinstance(source, str | os.PathLike):
             self.name, sheets = str(source), read_sheets(Path(source), encoding, self.notes)
         else:
@@ -121,11 +122,18 @@ class Table:
         except CellFault as fault:
             is_lone = sum(map(row.has, row.cells)) <= 1
             hint = ". If this row is a note, begin it with 'Note:'" if is_lone else ""
-            self._faults.append(f"{self.where(row, fault.column)}: {fault}{hint}")
+            self._rows_by_fault.setdefault((fault.column, f"{fault}{hint}"), []).append(row)
 
-    def raise_faults(self, *others: str) -> None:
-        if faults := [*self._faults, *others]:
-            raise error_listing(self.name, faults)
+    def raise_faults(self, *others: str, advice: str = "") -> None:
+        """A fault that many rows share is listed once, so that it does not crowd out the rest."""
+        in_cells = [
+            f"{self.where(first, column)}: {cause}"
+            + (f" (also row {listed(row.label for row in rest)})" if rest else "")
+            for (column, cause), (first, *rest) in self._rows_by_fault.items()
+        ]
+        if faults := [*self._faults, *in_cells, *others]:
+            error = error_listing(self.name, faults)
+            raise PortError(f"{error}\n{advice}") if advice else error
 
     def _find(self, sheets: list[Sheet]) -> _Found:
         """Find the header row. One in our own format goes before any other."""
