@@ -57,3 +57,8 @@ def test_the_workflow_and_the_ci_script_run_the_readmes_test_command():
     assert python in SpecifierSet(PROJECT["requires-python"])
     assert re.search(rf"^{command} +# .*pytest", read("README.md"), re.MULTILINE)
     assert command in read(".ci/run").splitlines()
+
+
+def test_the_changelog_and_the_readme_give_the_packages_version():
+    assert re.search(r"^## (.+)", read("CHANGELOG.md"), re.MULTILINE)[1] == PROJECT["version"]
+    assert f"version {PROJECT['version']}," in read("README.md")

@@ -37,10 +37,11 @@ def write(folder: Path, store: Path) -> None:
             _write_source_page(folder, file)
     readme = (ROOT / "README.md").read_text(encoding="utf-8")
     (folder / "README.md").write_text(re.sub("^# .*", "# Overview", readme), encoding="utf-8")
+    shutil.copy(ROOT / "CHANGELOG.md", folder)
     manual = re.findall(r"^\| \[[^]]+\]\((docs/[^)]+)\)", readme, re.MULTILINE)
     back_matter = {
         "For every lesson": [_GLOSSARY],
-        "Manual": ["README.md", *(page for page in manual if page != _GLOSSARY)],
+        "Manual": ["README.md", *(page for page in manual if page != _GLOSSARY), "CHANGELOG.md"],
         "API reference": reference.write(folder),
     }
     (folder / "index.md").write_text(_front_page(front_panel, back_matter), encoding="utf-8")
