@@ -67,10 +67,6 @@ class Polytope:
         if not satisfied(A, b, self.centre):
             raise ValueError(EMPTY_SPACE_MESSAGE)
 
-    @property
-    def dimension(self) -> int:
-        return int((self.lower < self.upper).sum()) - len(self.equalities)
-
     @cached_property
     def faces(self) -> tuple[np.ndarray, np.ndarray]:
         """The inequalities, finite bounds included, as rows and limits."""

@@ -2,7 +2,6 @@
 
 import copy
 import inspect
-import math
 import traceback
 from collections.abc import Callable, Iterable
 from typing import Any
@@ -55,11 +54,6 @@ class Attempt:
 
     def number(self, *arguments: Any) -> float:
         return self.as_number(self(*arguments))
-
-    def yes_or_no(self, *arguments: Any) -> bool:
-        if np.ndim(answer := self(*arguments)) or answer not in (0, 1):
-            raise self.wrong_kind("True or False")
-        return bool(answer)
 
     def array(self, shape: tuple[int, ...], *arguments: Any) -> np.ndarray:
         return self.as_array(self(*arguments), shape)
@@ -129,12 +123,6 @@ def is_plausible_count(count: int, trials: int, probability: float) -> bool:
     """Whether so many successes could well come from that probability, by the binomial law."""
     law = scipy.stats.binom(trials, probability)
     return bool(min(law.cdf(count), law.sf(count - 1)) >= FALSE_ALARM / 2)
-
-
-def is_plausible_mean(mean: float, expected: float, standard_error: float) -> bool:
-    """Likewise for the mean of many independent values, by the normal law."""
-    allowed = scipy.stats.norm.isf(FALSE_ALARM / 2) * standard_error
-    return math.isclose(mean, expected, abs_tol=allowed)
 
 
 def likeliest_slip(

@@ -53,12 +53,6 @@ class Beliefs:
         points = [evidence.points[row] for row in rows]
         return cls(evidence, points, evidence.means[rows], noise / np.sqrt(counts), noise)
 
-    def rows(self, chosen: np.ndarray) -> "Beliefs":
-        points = [self.points[row] for row in chosen]
-        return Beliefs(
-            self.evidence, points, self.means[chosen], self.errors[chosen], self.noise[chosen]
-        )
-
     def joined(self, other: "Beliefs") -> "Beliefs":
         pairs = (self.means, other.means), (self.errors, other.errors), (self.noise, other.noise)
         return Beliefs(self.evidence, self.points + other.points, *map(np.vstack, pairs))

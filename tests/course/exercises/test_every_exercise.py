@@ -12,7 +12,7 @@ from scipy import stats
 
 from simlib.course import check_exercise
 from simlib.course.exercises import marking
-from simlib.course.exercises.attempt import FALSE_ALARM, is_plausible_count, is_plausible_mean
+from simlib.course.exercises.attempt import FALSE_ALARM, is_plausible_count
 
 STARTERS, SOLUTIONS = cells_that_check("exercise"), cells_that_check("solution")
 each_exercise = pytest.mark.parametrize("name", marking.exercises())
@@ -87,7 +87,3 @@ def test_an_unknown_exercise_is_refused_with_the_known_ones():
 def test_a_right_count_is_doubted_as_rarely_as_promised(trials, probability):
     doubted = [it for it in range(trials + 1) if not is_plausible_count(it, trials, probability)]
     assert FALSE_ALARM / 20 < stats.binom.pmf(doubted, trials, probability).sum() <= FALSE_ALARM
-
-
-def test_a_mean_is_doubted_beyond_about_five_standard_errors():
-    assert [is_plausible_mean(10 + 2 * z, 10, 2) for z in (-5, -4.8, 4.8, 5)] == [0, 1, 1, 0]
