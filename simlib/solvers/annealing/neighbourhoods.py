@@ -69,12 +69,10 @@ class Neighbourhood:
         return None
 
     def _list(self, point: Point) -> list[Point]:
-        """The neighbours of `point`, in order."""
+        """The neighbours of `point`, in order. Under "all" they are drawn, and never listed."""
         space, rule = self._space, self._rule
         if callable(rule):
             found = self._from_function(rule, point)
-        elif rule == "all":
-            found = list(space.points())
         elif isinstance(space, Integers):
             found = space.steps_from(point, space.axes)
             if rule == "ring":

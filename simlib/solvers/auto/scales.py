@@ -30,7 +30,7 @@ def rescaled(search: Search, domain: Domain, budget: int) -> Generator[Simulate,
     start, scales = domain.start, domain.scales.copy()
     sides = [(place, sign) for place in np.flatnonzero(scales).tolist() for sign in (-1, 1)]
     times = int(np.clip(_SHARE_FOR_NOISE * budget, _FEWEST_FOR_NOISE, _MOST_FOR_NOISE))
-    if not sides or (budget := budget - times) < 2 * len(sides):
+    if (budget := budget - times) < 2 * len(sides):
         return domain
     [costs] = yield Simulate([start], times)
     search.recommend(start, first := Tally(costs), phase="survey")
