@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from simlib.core import Problem, Requests, Search, Simulate, Solver
-from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.pooling import observed_points, simulate_and_pool
 from simlib.spaces import Integers
 
 
@@ -54,8 +54,7 @@ class ResponseSurface(_SmallBoxSolver):
             around = np.clip(centre + cube, space.lower, space.upper)
             design = search.rng.choice(around, 2 * len(centre)).tolist()
             yield from simulate_and_pool(search, [*map(tuple, design)], 1)
-            tallies = search.tallies
-            seen = {p: tallies[p] for p in search.usable(tallies) if tallies[p].count}
+            seen = {point: search.tallies[point] for point in observed_points(search)}
             if not any(abs(np.subtract(point, centre)).max() <= 2 for point in seen):
                 centre = np.array(space.sample(search.rng))  # every point nearby has failed
                 continue

@@ -20,16 +20,33 @@ def simulate_and_pool(
     return observations
 
 
+def simulate_rows(
+    search: Search, points: Sequence[Point], n: int
+) -> Generator[Simulate, Any, np.ndarray]:
+    """A row of n new costs for each point. Those of a point that has failed are not pooled."""
+    costs = yield Simulate(points, n)
+    for point, own in zip(points, costs, strict=True):
+        if point not in search.failed:
+            search.tallies[point].extend(own)
+    return np.array(costs)
+
+
+def observed_points(search: Search) -> list[Point]:
+    """The points that have observations, and have not failed."""
+    return search.usable(point for point, tally in search.tallies.items() if tally.count)
+
+
 def sample_statistics(search: Search, points: Sequence[Point]) -> np.ndarray:
     """Three rows: each point's number of observations, sample mean and sample variance."""
     tallies = [search.tallies[point] for point in points]
     return np.array([(tally.count, tally.mean, tally.variance) for tally in tallies]).T
 
 
-def recommend_best(search: Search, points: Sequence[Point]) -> None:
-    """Recommend the point with the lowest sample mean; of equals, the first."""
+def recommend_best(search: Search, points: Sequence[Point], **details: Any) -> Point:
+    """Recommend and return the point with the lowest sample mean; of equals, the first."""
     best = min(points, key=lambda point: search.tallies[point].mean)
-    search.recommend(best, search.tallies[best])
+    search.recommend(best, search.tallies[best], **details)
+    return best
 
 
 def most_promising(tallies: Mapping[Point, Tally], standard_errors: float) -> list[Point]:

@@ -12,6 +12,7 @@ from simlib.solvers.auto.local.archive import Archive
 from simlib.solvers.auto.local.descent import Descent
 from simlib.solvers.auto.local.kriging_search import KrigingSearch
 from simlib.solvers.auto.local.site import Site
+from simlib.solvers.pooling import observed_points
 
 # Standard deviations, as shares of each variable's range.
 _SD_OF_THE_WHOLE_SPACE, _SD_AFTER_SCREENING, _LEAST_SD = 0.25, 0.1, 1e-9
@@ -114,7 +115,7 @@ def in_valleys(
 
 def with_choices_of(search: Search, domain: Domain, leader: Point) -> Descent:
     """From `leader`, keeping its choices, with what was observed with them."""
-    seen = search.usable(point for point, tally in search.tallies.items() if tally.count)
+    seen = observed_points(search)
     own = list(itertools.compress(seen, (domain.picks(seen) == domain.picks([leader])).all(axis=1)))
     archive = Archive.of_tallies(own, domain.coordinates(own), [search.tallies[it] for it in own])
     [centre], population = domain.coordinates([leader]), usual_population(domain.size)

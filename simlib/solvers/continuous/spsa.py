@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core import Point, Problem, Requests, Search, Simulate, Solver, Tally, checks
+from simlib.solvers.pooling import simulate_rows
 from simlib.spaces.coordinates import Coordinates
 from simlib.spaces.reals import Reals
 
@@ -119,7 +120,7 @@ class SPSA(Solver):
             theta = coordinates.coordinates([x])
             delta = _signs(search, self.gradients, coordinates.size)  # step 2
             points = coordinates.points(theta + c_k * np.vstack([delta, -delta]), x)
-            costs = yield from _simulate(search, points, 1)  # step 3
+            costs = yield from simulate_rows(search, points, 1)  # step 3
             if not (working := search.usable(points)):
                 x = last_working
                 continue
@@ -169,19 +170,19 @@ def _pilot(search: Search, coordinates: Coordinates) -> Generator[Simulate, Any,
     """
     x, c = coordinates.start, _PILOT_C
     count = _side_count(search, 3 * 2, _PILOT_PERTURBATIONS)
-    yield from _simulate(search, [x], 1)
+    yield from simulate_rows(search, [x], 1)
     found: list[tuple[float, float, float]] = []
     while len(found) < count or not np.any(found):
         while x in search.failed:
             [x] = coordinates.spread(1, search.rng)
-            yield from _simulate(search, [x], 1)
+            yield from simulate_rows(search, [x], 1)
         search.recommend(x, search.tallies[x])
         if not coordinates.size:
             return None
         delta = _signs(search, 1, coordinates.size)
         ends = coordinates.points(coordinates.coordinates([x]) + c * np.vstack([delta, -delta]), x)
         middle = coordinates.points(coordinates.coordinates(ends).mean(axis=0, keepdims=True), x)
-        y_plus, y_minus, y_middle = costs = yield from _simulate(search, [*ends, *middle], 2)
+        y_plus, y_minus, y_middle = costs = yield from simulate_rows(search, [*ends, *middle], 2)
         if np.isinf(costs).any():
             if c == _LEAST_C:  # x is at the very edge of where the simulator works
                 x = [*search.usable(ends), *coordinates.spread(1, search.rng)][0]
@@ -204,22 +205,11 @@ def _simulate_the_answer(search: Search, choices: Sequence[Point], count: int) -
     """Recommend the first of `choices` that works. No iterate has been simulated until now."""
     for point in choices:
         if search.remaining and point not in search.failed:
-            yield from _simulate(search, [point], int(min(count, search.remaining)))
+            yield from simulate_rows(search, [point], int(min(count, search.remaining)))
         if point not in search.failed:
             search.recommend(point, search.tallies[point])
             break
     search.stop_for_budget()
-
-
-def _simulate(
-    search: Search, points: Sequence[Point], n: int
-) -> Generator[Simulate, Any, np.ndarray]:
-    """A row of n costs for each point."""
-    costs = yield Simulate(points, n)
-    for point, own in zip(points, costs, strict=True):
-        if point not in search.failed:
-            search.tallies[point].extend(own)
-    return np.array(costs)
 
 
 def _signs(search: Search, rows: int, size: int) -> np.ndarray:

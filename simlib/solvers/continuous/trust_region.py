@@ -10,6 +10,7 @@ import numpy as np
 
 from simlib.core import Point, Problem, Requests, Search, Simulate, Solver, checks
 from simlib.solvers.continuous.local_model import Ball, LocalModel
+from simlib.solvers.pooling import observed_points, simulate_rows
 from simlib.spaces.coordinates import Coordinates
 from simlib.spaces.reals import Reals
 
@@ -178,9 +179,7 @@ def _sample_sizes(search: Search, points: int, lambda_k: int, n_before: int) -> 
 def _simulate(search: Search, points: Sequence[Point], n: int) -> Sampling:
     """A row of n new costs for each point. A point that is listed twice is simulated once."""
     distinct = list(dict.fromkeys(points))
-    costs = dict(zip(distinct, (yield Simulate(distinct, n)), strict=True))
-    for point in search.usable(distinct):
-        search.tallies[point].extend(costs[point])
+    costs = dict(zip(distinct, (yield from simulate_rows(search, distinct, n)), strict=True))
     return np.array([costs[point] for point in points])
 
 
@@ -206,10 +205,8 @@ def _working_point(
     """x, unless the simulator fails there; then the best point so far, or else a random one."""
     while x in search.failed or not search.tallies[x].count:
         if x in search.failed:
-            seen = [it for it in search.usable(search.tallies) if search.tallies[it].count]
-            x = min(
-                seen or coordinates.spread(1, search.rng), key=lambda it: search.tallies[it].mean
-            )
+            others = observed_points(search) or coordinates.spread(1, search.rng)
+            x = min(others, key=lambda it: search.tallies[it].mean)
         yield from _simulate(search, [x], 1)
         search.recommend(x, search.tallies[x])
     return x

@@ -13,6 +13,7 @@ from simlib.solvers.lattice.local_optimality import StoppingTest
 from simlib.solvers.lattice.regions import REGIONS, HalfSpaces
 from simlib.solvers.lattice.samplers import SAMPLERS, RegionSampler
 from simlib.solvers.lattice.visited import VisitedSet
+from simlib.solvers.pooling import observed_points
 from simlib.solvers.schedules import Replications, replications_at
 from simlib.spaces import Integers, Region
 
@@ -193,9 +194,8 @@ class LCRS(Solver):
 
 def _away_from_failures(search: Search, sampled: list[Point]) -> Point:
     """A new incumbent, when all of E_k has failed: the best point that has not, or a new start."""
-    tallies = search.tallies
-    if observed := [point for point in search.usable(tallies) if tallies[point].count]:
-        return min(observed, key=lambda point: tallies[point].mean)
+    if observed := observed_points(search):
+        return min(observed, key=lambda point: search.tallies[point].mean)
     return sampled[-1] if sampled and not search.space.bounded else search.space.start(search.rng)
 
 

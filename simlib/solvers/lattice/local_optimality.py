@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from simlib.core import Point, Problem, Requests, Search, Simulate
-from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
 from simlib.solvers.selection.kn import h_squared
 from simlib.spaces import Integers
@@ -78,7 +78,7 @@ def compare_with_neighbours(
     h2 = h_squared(len(neighbours) + 1, alpha, n0)
     costs = np.array((yield from simulate_and_pool(search, [x, *neighbours], n0)))
     if x in search.failed:
-        return _best_of(search, [x, *neighbours])
+        return recommend_best(search, [x, *neighbours], testing=0)
     Z = costs[0] - costs[1:][[it not in search.failed for it in neighbours]] - delta / 2
     neighbours = search.usable(neighbours)
     S2, Z_sum, r, winner = Z.var(axis=1, ddof=1), Z.sum(axis=1), n0, x
@@ -99,16 +99,10 @@ def compare_with_neighbours(
         search.recommend(x, search.tallies[x], testing=len(neighbours))
         costs = np.ravel((yield from simulate_and_pool(search, [x, *neighbours], 1)))
         if x in search.failed:  # a neighbour that fails has Z = −∞, and is eliminated
-            return _best_of(search, [x, *neighbours])
+            return recommend_best(search, [x, *neighbours], testing=0)
         Z_sum, r = Z_sum + costs[0] - costs[1:] - delta / 2, r + 1
     search.recommend(winner, search.tallies[winner], testing=0)
     return winner
-
-
-def _best_of(search: Search, points: list[Point]) -> Point:
-    best = min(points, key=lambda point: search.tallies[point].mean)
-    search.recommend(best, search.tallies[best], testing=0)
-    return best
 
 
 class StoppingTest:

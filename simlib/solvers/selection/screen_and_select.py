@@ -69,7 +69,8 @@ class ScreenAndSelect(IndifferenceZone):
         missing = [max(0, self.n0 - tallies[point].count) for point in points]
         yield from simulate_and_pool(search, points, missing)
         if len(usable := search.usable(points)) <= 1:
-            return recommend_best(search, usable or points)
+            recommend_best(search, usable or points)
+            return
         points = usable
         n, mean, S2 = sample_statistics(search, points)
 
