@@ -80,6 +80,13 @@ class Coordinates:
         """A row for each point, with the position of each of its choices."""
         return self._array(points)[:, self._choices].astype(int)
 
+    def embedded(
+        self, points: Sequence[Point], among: Sequence[np.ndarray] | None = None
+    ) -> np.ndarray:
+        """The coordinates, then a column of 0s and 1s for each alternative, or each in `among`."""
+        picks = zip(self.picks(points).T, among or map(np.arange, self.levels), strict=True)
+        return np.hstack([self.coordinates(points), *(it[:, None] == own for it, own in picks)])
+
     def first_of_each_combination(self, points: Sequence[Point]) -> np.ndarray:
         """The places in `points`, in order, at which each combination of choices first occurs."""
         return np.sort(np.unique(self.picks(points), axis=0, return_index=True)[1])

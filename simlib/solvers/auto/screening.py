@@ -108,11 +108,7 @@ class Screening:
         search.recommend(best, search.tallies[best], phase=phase)
 
     def _embedded(self, points: list[Point]) -> np.ndarray:
-        """The coordinates, and then a column of 0s and 1s for each alternative."""
-        picks = zip(self._domain.picks(points).T, self._alternatives, strict=True)
-        return np.hstack(
-            [self._domain.coordinates(points), *(it[:, None] == own for it, own in picks)]
-        )
+        return self._domain.embedded(points, self._alternatives)
 
     def _fit(self, refit: bool) -> None:
         """Model the sample means. A point that failed counts as worse than any other."""

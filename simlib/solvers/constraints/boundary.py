@@ -94,7 +94,7 @@ class BoundarySearch:
         """
         self._share = max(_NARROWING * self._share, _LEAST_SHARE)
         known = [it for it in self._fit() if not is_last or it in self._evidence]
-        is_near = self._region.reach(self._embedded(known), self._share) <= 1
+        is_near = self._region.reach(self._space.embedded(known), self._share) <= 1
         near = list(compress(known, is_near)) or known
         beliefs = self._evolved(near, self._share, may_jump=not is_last)
         if not beliefs.has_a_safe_point:
@@ -109,7 +109,7 @@ class BoundarySearch:
     def _fit(self) -> list[Point]:
         """Fit the models to the evidence in the region, and return the points known there."""
         evidence, region = self._evidence, self._region
-        self._u = np.vstack([self._u, self._embedded(evidence.points[len(self._u) :])])
+        self._u = np.vstack([self._u, self._space.embedded(evidence.points[len(self._u) :])])
         if not self._assessments:
             sampled = Beliefs.from_samples(evidence)
             region.centres = [sampled.points[sampled.ranking[0]]]
@@ -132,14 +132,6 @@ class BoundarySearch:
         if len(evidence.usable):
             recommend(search, Beliefs.from_samples(evidence), "survey")
 
-    def _embedded(self, points: list[Point]) -> np.ndarray:
-        """The coordinates, and then a column of 0s and 1s for each alternative of each choice."""
-        if not points:
-            return np.zeros((0, self._dimensions))
-        picks = zip(self._space.picks(points).T, self._space.levels, strict=True)
-        indicators = (pick[:, None] == np.arange(level) for pick, level in picks)
-        return np.hstack([self._space.coordinates(points), *indicators])
-
     def _rows_to_model(self) -> np.ndarray:
         rows = self._evidence.usable
         reach = self._region.reach(self._u[rows])
@@ -149,7 +141,7 @@ class BoundarySearch:
 
     def _beliefs(self, points: list[Point]) -> Beliefs:
         assert self._surfaces is not None
-        return self._surfaces.beliefs(points, self._embedded(points))
+        return self._surfaces.beliefs(points, self._space.embedded(points))
 
     def _evolved(self, points: list[Point], share: float = 1, may_jump: bool = True) -> Beliefs:
         """Beliefs about `points`, and about better ones that evolution finds on the models."""
@@ -174,7 +166,7 @@ class BoundarySearch:
 
         if not self._search.failed or not points:
             return points
-        u, failed = self._embedded(points), self._embedded(sorted(self._search.failed))
+        u, failed = self._space.embedded(points), self._space.embedded(sorted(self._search.failed))
         worked = self._u[self._evidence.usable]
         is_safe = cdist(u, worked).min(axis=1) < cdist(u, failed).min(axis=1)
         return list(compress(points, is_safe))
@@ -194,7 +186,9 @@ class BoundarySearch:
         assert self._surfaces is not None
         pool = beliefs.ranking_by_promise[:_POINTS_OF_A_DRAWN_SURFACE]
         points = [beliefs.points[row] for row in pool]
-        deviations = self._surfaces.deviations(self._embedded(points), count, self._search.rng)
+        deviations = self._surfaces.deviations(
+            self._space.embedded(points), count, self._search.rng
+        )
         drawn = beliefs.means[pool] + deviations
         drawn[..., 1:] += beliefs.margins[pool]
         orders = np.lexsort((drawn[..., 0], beliefs.violations(drawn)))
