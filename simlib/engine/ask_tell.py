@@ -170,7 +170,7 @@ class AskTell:
 
     def _outcome(self, number: int, told: Any) -> Outcome:
         """What a trial was told, checked. It is a `Failure` only if the run tolerates one."""
-        problem = self._run.problem
+        problem, policy = self._run.problem, self._run.ledger.policy
         try:
             return as_measured(told, problem.objective, tuple(problem.constraints))
         except OutputKeysError as cause:
@@ -180,7 +180,7 @@ class AskTell:
             needed = [told] if outputs is None else map(outputs.get, problem.deciding_outputs)
             says_it_failed = isinstance(cause, ValueError) or _is_missing(needed)
             failure = Failure("FailedTrial", f"it was told {reprlib.repr(told)}")
-            if says_it_failed and not self._run.ledger.is_fatal(self._awaited[number], failure):
+            if says_it_failed and not policy.is_fatal(self._awaited[number], failure):
                 return failure
             if problem.objective is not None:
                 raise type(cause)(f"trial {number} cannot be used: {cause}") from None

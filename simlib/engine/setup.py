@@ -7,9 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core import Point, Problem, Search, Simulate, Solver, checks
-from simlib.core.errors import Failure
 from simlib.core.solver import observations_in
-from simlib.engine.run.ledger import is_mistake
+from simlib.engine.run.ledger import FailurePolicy
 from simlib.engine.run.machine import too_small_for_a_first_step
 from simlib.engine.storage.earlier import checked_earlier
 from simlib.engine.storage.journal import Call, Journal, Plan
@@ -57,9 +56,7 @@ class Settings(NamedTuple):
 
     def ends_at(self, first_try: Call) -> bool:
         """Whether a call has a failure that is neither retried nor tolerated."""
-        failures = [outcome for _, outcome in first_try if isinstance(outcome, Failure)]
-        is_strict = self.on_failure == "raise" and not self.retries
-        return any(is_strict or is_mistake(failure) for failure in failures)
+        return FailurePolicy(self.retries, self.on_failure == "infeasible").ends_at(first_try)
 
     def plan(self, budget: int | None, journal: Journal) -> Plan:
         """The plan for `budget`, after what the `journal` holds."""

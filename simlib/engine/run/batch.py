@@ -54,11 +54,8 @@ class Batch:
         for replication, outcome in call:
             self._fill(self.awaited.pop(replication), outcome)
         # One that ends the run is not kept, so a resume makes it again, perhaps of a mended model.
-        ledger = self._ledger
-        if ledger.keep and not any(
-            isinstance(it, Failure) and ledger.is_fatal(at, it) for at, it in call
-        ):
-            ledger.keep(call)
+        if self._ledger.keep and not self._ledger.policy.ends_at(call):
+            self._ledger.keep(call)
 
     def end_wave(self) -> None:
         for place in self._wave if self._rules_out_points else ():

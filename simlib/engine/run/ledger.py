@@ -29,6 +29,14 @@ class FailurePolicy(NamedTuple):
     def is_tolerant(self) -> bool:
         return self.rules_out or self.retries > 0
 
+    def is_fatal(self, replication: Replication, failure: Failure) -> bool:
+        """Whether this failure would end the run."""
+        is_last_try = replication.attempt >= self.retries
+        return is_mistake(failure) or (is_last_try and not self.rules_out)
+
+    def ends_at(self, call: Call) -> bool:
+        return any(isinstance(it, Failure) and self.is_fatal(at, it) for at, it in call)
+
 
 def is_mistake(failure: Failure) -> bool:
     """Whether the fault lies in how the problem is stated, so that no policy tolerates it."""
@@ -94,16 +102,11 @@ class Ledger:
         self.next_stream_of.update(dict.fromkeys(points, first))
         self._last_renewed = list(points)
 
-    def is_fatal(self, replication: Replication, failure: Failure) -> bool:
-        """Whether this failure would end the run."""
-        is_last_try = replication.attempt >= self.policy.retries
-        return is_mistake(failure) or (is_last_try and not self.policy.rules_out)
-
     def note_failure(self, replication: Replication, failure: Failure) -> None:
         this = FailureCount(0, replication, failure)
         known = self._kinds.get(kind := (failure.name, failure.place), this)
         self._kinds[kind] = min(known, this, key=_turn)._replace(total=known.total + 1)
-        if self.is_fatal(replication, failure):
+        if self.policy.is_fatal(replication, failure):
             self.fatal = min(self.fatal or this, this, key=_turn)
         elif replication.attempt < self.policy.retries:
             self.retried += 1
