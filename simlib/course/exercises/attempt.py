@@ -3,7 +3,7 @@
 import copy
 import inspect
 import traceback
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -126,15 +126,18 @@ def is_plausible_count(count: int, trials: int, probability: float) -> bool:
 
 
 def likeliest_slip(
-    outcome: Callable[[Any, str], Any], slips: Iterable[str], cases: list[Any], answers: list[Any]
+    outcome: Callable[[Any, str], Any],
+    slips: Mapping[str, str],
+    cases: list[Any],
+    answers: list[Any],
 ) -> str:
-    """The slip with which `outcome(case, slip)` gives nearly all of the answers; or "" if none."""
+    """The words for the slip with which `outcome(case, slip)` gives nearly all answers, or ""."""
     matches = {
         slip: sum(outcome(case, slip) == it for case, it in zip(cases, answers, strict=True))
         for slip in ("", *slips)
     }
     likeliest = max(matches, key=matches.__getitem__)
-    return likeliest if matches[likeliest] >= 0.9 * len(cases) else ""
+    return slips.get(likeliest, "") if matches[likeliest] >= 0.9 * len(cases) else ""
 
 
 def _is_container(value: Any) -> bool:

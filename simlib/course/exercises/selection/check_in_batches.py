@@ -103,9 +103,7 @@ def _half_height(case: _Case, observations: np.ndarray, slip: str) -> float:
 
 def _cause(cases: list[_Case], answers: list[tuple[bool, float]]) -> str:
     """The slip that gives nearly all of these answers, if there is one."""
-    if slip := likeliest_slip(_outcome, _SLIPS, cases, answers):
-        return _SLIPS[slip]
-    return (
+    return likeliest_slip(_outcome, _SLIPS, cases, answers) or (
         "Go through the numbered steps with a batch mean as each observation, and see that the "
         "total rises when a batch is below the limit."
     )

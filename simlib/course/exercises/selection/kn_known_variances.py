@@ -93,9 +93,7 @@ def _beaten(case: _Case, slip: str) -> np.ndarray:
 
 def _cause(cases: list[_Case], answers: list[tuple[float, ...]]) -> str:
     """The slip that gives nearly all of these answers, if there is one."""
-    if slip := likeliest_slip(_outcome, _SLIPS, cases, answers):
-        return _SLIPS[slip]
-    return (
+    return likeliest_slip(_outcome, _SLIPS, cases, answers) or (
         "Put your half-height back into the bound on a wrong exit, which should give "
         "alpha / (m - 1), and see that the edge never falls below zero."
     )
