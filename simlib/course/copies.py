@@ -15,7 +15,7 @@ SOURCE_LINK = re.compile(r"\]\(\.\./simlib/([\w/]+\.py)\)")
 _FOLDED_ANSWER = re.compile(r"\s*<details>.*?</details>", re.DOTALL)
 
 
-def write_course(directory: Path, with_solutions: bool = True) -> Iterator[tuple[Path, str]]:
+def write_course(directory: Path, with_solutions: bool) -> Iterator[tuple[Path, str]]:
     """Copy in the course's files that `directory` lacks, yielding what became of each."""
     for name, content in _files(with_solutions).items():
         copy = directory / name

@@ -20,7 +20,7 @@ class IntegerCoordinates:
     Unless `aligned`, an equality may turn the axes of variables that it does not link.
     """
 
-    def __init__(self, space: Integers, start: Point, aligned: bool = True) -> None:
+    def __init__(self, space: Integers, start: Point, aligned: bool) -> None:
         from scipy.linalg import null_space
 
         self.space, self._origin = space, np.array(start, dtype=float)

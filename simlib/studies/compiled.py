@@ -13,7 +13,7 @@ from simlib.solvers.annealing.cooling import temperatures
 from simlib.solvers.annealing.cumulative_means import Annealing
 from simlib.solvers.annealing.hypothesis_test import HypothesisTestAnnealing
 from simlib.solvers.selection.kn import KN, h_squared
-from simlib.solvers.selection.ocba import OCBA, SMALLEST_DISTANCE
+from simlib.solvers.selection.ocba import OCBA
 from simlib.spaces import Choices, Reals
 from simlib.studies.outcome import Outcome
 
@@ -147,7 +147,7 @@ def _ocba(solver: OCBA, budget: int | None, shape: tuple[int, int]) -> _Advance:
 
     assert budget is not None
     squares = np.zeros(shape)
-    constants = (solver.n0, solver.increment, budget, SMALLEST_DISTANCE)
+    constants = (solver.n0, solver.increment, budget)
 
     def advance(run: int, shared: _CommonArguments, stops: np.ndarray, chosen: np.ndarray) -> None:
         ocba(*shared, squares[run], *constants, stops, chosen)

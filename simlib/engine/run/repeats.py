@@ -25,7 +25,7 @@ class Repeats:
         began_with_binary_output: Whether the first observations were all 0 or 1.
     """
 
-    def __init__(self, noise_free: bool, deciding: Sequence[str] = ()) -> None:
+    def __init__(self, noise_free: bool, deciding: Sequence[str]) -> None:
         self.is_watching, self._noise_free, self._deciding = True, noise_free, deciding
         self.values, self.differences = Counter[tuple[float, ...]](), 0
         self.began_with_binary_output: bool | None = None

@@ -30,7 +30,7 @@ def journal_of(
     path: Path,
     run: dict[str, Any],
     lines: Iterable[Line],
-    is_a_search: Callable[[Journal], bool] | None = None,
+    is_a_search: Callable[[Journal], bool] | None,
 ) -> Journal:
     """The journal of a file whose header has the settings `run`.
 

@@ -1,6 +1,7 @@
 """The journal: a run's observations by point and stream, with nothing of how they were chosen."""
 
 from collections.abc import Iterable, Iterator
+from itertools import chain
 from typing import Literal, NamedTuple
 
 from simlib.core import Point, Tally
@@ -75,9 +76,6 @@ class Journal:
     def followed_by(self, plan: Plan) -> "Journal":
         return Journal([*self.records, plan])
 
-    def entries(
-        self, start: int = 0, end: int | None = None
-    ) -> Iterator[tuple[Replication, Outcome]]:
-        """Each replication of these calls, with its outcome."""
-        for call in self.calls[start:end]:
-            yield from call
+    def entries(self) -> Iterator[tuple[Replication, Outcome]]:
+        """Each replication, with its outcome."""
+        return chain.from_iterable(self.calls)

@@ -30,7 +30,7 @@ def observe_evenly(
 
 
 def sequential_halving(
-    search: Search, points: Sequence[Point], favourite: Point | None = None
+    search: Search, points: Sequence[Point], favourite: Point | None
 ) -> Generator[Simulate, Any, None]:
     """Spend what is left, dropping the worse half of the points after each round.
 

@@ -49,7 +49,7 @@ class ScreenAndSelect(IndifferenceZone):
 
     def __post_init__(self) -> None:
         super().__post_init__()
-        self._validate("earlier", _checked_pairs, MAX_ALTERNATIVES, or_none=True)
+        self._validate("earlier", _checked_pairs, or_none=True)
 
     def check(self, problem: Problem) -> None:
         if self.earlier is None:
@@ -84,14 +84,16 @@ class ScreenAndSelect(IndifferenceZone):
         yield from top_up(search, {points[i]: (h / self.delta) ** 2 * S2[i] for i in survivors})
 
 
-def _checked_pairs(name: str, earlier: Any, most: int) -> tuple[tuple[Any, Any], ...]:
+def _checked_pairs(name: str, earlier: Any) -> tuple[tuple[Any, Any], ...]:
     try:
         items = earlier.items() if hasattr(earlier, "items") else earlier
         pairs = [(x, list(values)) for x, values in items]
     except (TypeError, ValueError):
         raise TypeError(f"{name} must pair each x with a list of its observations") from None
-    if not 1 <= len(pairs) <= most:
-        raise ValueError(f"{name} must hold from 1 to {most:,} alternatives, not {len(pairs):,}")
+    if not 1 <= len(pairs) <= MAX_ALTERNATIVES:
+        raise ValueError(
+            f"{name} must hold from 1 to {MAX_ALTERNATIVES:,} alternatives, not {len(pairs):,}"
+        )
     return tuple(
         (x, tuple(checks.number_array(f"{name}[{x!r}]", values).tolist()) if values else ())
         for x, values in pairs

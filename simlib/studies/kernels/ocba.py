@@ -6,6 +6,7 @@ import numpy as np
 from numpy.random import Generator
 
 from simlib.core.jit import Array, compiled
+from simlib.solvers.selection.ocba import SMALLEST_DISTANCE
 from simlib.studies.kernels.leader import best_mean
 
 
@@ -20,7 +21,6 @@ def ocba(
     n0: int,
     increment: int,
     budget: int,
-    smallest_distance: float,
     stops: Array,
     chosen: Array,
 ) -> None:
@@ -30,7 +30,7 @@ def ocba(
     for index, stop in enumerate(stops):
         while 0 < (batch := min(increment, budget - spent) if spent else k * n0) <= stop - spent:
             if spent:
-                _ocba_shares(counts, means, squares, smallest_distance, shortfall)
+                _ocba_shares(counts, means, squares, shortfall)
                 for system in range(k):
                     shortfall[system] = (spent + batch) * shortfall[system] - counts[system]
                     extra[system] = 0
@@ -60,9 +60,7 @@ def ocba(
 
 
 @compiled
-def _ocba_shares(
-    counts: Array, means: Array, squares: Array, smallest_distance: float, shares: Array
-) -> None:
+def _ocba_shares(counts: Array, means: Array, squares: Array, shares: Array) -> None:
     k, best = len(means), best_mean(means, counts)
     unit = 0.0
     for system in range(k):
@@ -75,7 +73,7 @@ def _ocba_shares(
     rivals_sum = 0.0
     for system in range(k):
         if system != best:
-            distance = min(max((means[system] - means[best]) / unit, smallest_distance), 1e30)
+            distance = min(max((means[system] - means[best]) / unit, SMALLEST_DISTANCE), 1e30)
             shares[system] = (shares[system] / unit / distance) ** 2
             rivals_sum += shares[system] / distance**2
     shares[best] = shares[best] / unit * math.sqrt(rivals_sum)

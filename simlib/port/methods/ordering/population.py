@@ -28,8 +28,8 @@ def anneal_population(
     calls: np.ndarray,
     steps: float,
     rng: np.random.Generator,
-    threads: Executor | None = None,
-    cost_each: float = 0,
+    threads: Executor | None,
+    cost_each: float,
 ) -> Iterator[tuple[float, float, np.ndarray]]:
     """Place `calls` among `obstacles`, in about so many steps of the decoder.
 

@@ -97,7 +97,7 @@ class Quadratic(NamedTuple):
 
 
 def fit(
-    archive: Archive, dist: SearchDistribution, full: bool, robust: bool, common: bool = False
+    archive: Archive, dist: SearchDistribution, full: bool, robust: bool, common: bool
 ) -> Quadratic:
     """Least squares, with all products of pairs if `full`, or else with squares alone.
 
@@ -224,7 +224,7 @@ class _Regression:
         return score, -max(0, 1 - 1 / ratio) * projection @ extra
 
 
-def _inverse(gram: np.ndarray, ridge: np.ndarray | float = 0.0) -> np.ndarray:
+def _inverse(gram: np.ndarray, ridge: np.ndarray | float) -> np.ndarray:
     """Invert with a small ridge, since on a lattice some terms may be collinear."""
     diagonal = np.diag(gram)
     return np.linalg.inv(gram + np.diag(1e-10 * diagonal + 1e-13 * diagonal.max() + ridge + 1e-200))
