@@ -6,6 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from simlib.port.io.tables.cells import listed
 from simlib.port.methods.milp import Layout, closed_cells, solve_exactly
 from simlib.port.methods.precedence import IMMOVABLE, precedence
 from simlib.port.model import (
@@ -24,7 +25,6 @@ SOLVER_SECONDS = 60
 _SWEEPS, _TRIES = 150, 8
 _MAX_COMPARISONS = 500_000_000
 _EFFORT_TO_FIT = 0.25
-_MAX_NAMED = 10
 
 
 def as_requested(port: Port) -> Plan:
@@ -145,7 +145,7 @@ def first_come(port: Port) -> Plan:
                 break
         placed = np.append(placed, i)
         if start[i] > 3 * port.horizon:  # hopeless, and ever slower
-            raise PortError(_no_fit(port, "no way was found to fit the deep-sea vessels"))
+            raise _no_fit(port, is_proven=False)
     return Plan(berth, start, port.feeders.requested.copy())
 
 
@@ -158,25 +158,25 @@ def _check_area(port: Port) -> None:
     deep = port.deep_sea
     needed = (deep.width * deep.handling)[~closures(port)].sum()
     if needed > (~closed_cells(port)[:, deep.arrival.min() :]).sum():
-        raise PortError(_no_fit(port, "the deep-sea vessels cannot all fit"))
+        raise _no_fit(port, is_proven=True)
 
 
 def _fitted_exactly(port: Port) -> Plan:
     found, bound = solve_exactly(port, None, SOLVER_SECONDS)
     if found is not None:
         return found
-    if bound < math.inf:
-        raise PortError(_no_fit(port, "no way was found to fit the deep-sea vessels"))
-    raise PortError(_no_fit(port, "the deep-sea vessels cannot all fit"))
+    raise _no_fit(port, is_proven=bound == math.inf)
 
 
-def _no_fit(port: Port, cause: str) -> str:
+def _no_fit(port: Port, is_proven: bool) -> PortError:
+    cause = "no way was found to fit the deep-sea vessels"
+    if is_proven:
+        cause = "the deep-sea vessels cannot all fit"
     message = (
         f"{cause} on {port.berths} berths within {port.horizon} periods: "
         "lengthen the horizon, or leave out some calls"
     )
     is_held = (np.array(fixed_places(port)) != FREE).any(axis=0)
     if held := list(itertools.compress(port.names_of(feeders=False), is_held)):
-        more = f" and {len(held) - _MAX_NAMED:,} more" if len(held) > _MAX_NAMED else ""
-        message += f", or free a fixed berth or start ({', '.join(held[:_MAX_NAMED])}{more})"
-    return message
+        message += f", or free a fixed berth or start ({listed(held)})"
+    return PortError(message)

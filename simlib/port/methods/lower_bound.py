@@ -4,7 +4,13 @@ import math
 
 import numpy as np
 
-from simlib.port.methods.milp import closed_cells, counting, unavoidable_costs, useful_starts
+from simlib.port.methods.milp import (
+    closed_cells,
+    cost_of_starting,
+    counting,
+    unavoidable_costs,
+    useful_starts,
+)
 from simlib.port.model import Port, bounds_of, closures
 
 _MAX_ENTRIES = 3_000_000  # HiGHS takes a few seconds for so many
@@ -29,7 +35,7 @@ def lower_bound(port: Port, known_cost: float) -> float:
     # There is a variable for each vessel and start.
     vessel = np.repeat(np.arange(len(choices)), choices)
     start = bounds_of(port).earliest[vessel] + counting(choices)
-    cost = deep.cost[vessel] * np.maximum(0, start + (deep.handling - deep.due)[vessel])
+    cost = cost_of_starting(port, vessel, start)
     variable = np.repeat(np.arange(len(vessel)), deep.handling[vessel])
     period = start[variable] + counting(deep.handling[vessel])
     shape = port.horizon, len(vessel)

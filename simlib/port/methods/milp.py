@@ -35,21 +35,24 @@ class Layout(NamedTuple):
         return self.cost <= self.lower_bound + 1e-6 * max(1, self.cost)
 
 
+def cost_of_starting(port: Port, vessel: np.ndarray | int, start: np.ndarray) -> np.ndarray:
+    """What the lateness of each deep-sea `vessel` costs, if it has that `start`."""
+    deep = port.deep_sea
+    return np.asarray(deep.cost[vessel] * np.maximum(0, start + (deep.handling - deep.due)[vessel]))
+
+
 def unavoidable_costs(port: Port) -> np.ndarray:
     """What each deep-sea vessel costs even at its earliest start."""
-    deep = port.deep_sea
-    return np.asarray(
-        deep.cost * np.maximum(0, bounds_of(port).earliest + deep.handling - deep.due)
-    )
+    earliest = bounds_of(port).earliest
+    return cost_of_starting(port, np.arange(len(earliest)), earliest)
 
 
 def useful_starts(port: Port, known_cost: float) -> np.ndarray:
     """How many of each vessel's starts, from its earliest, could be in a plan this cheap."""
-    deep, bounds, unavoidable = port.deep_sea, bounds_of(port), unavoidable_costs(port)
+    bounds, unavoidable = bounds_of(port), unavoidable_costs(port)
     counts, trivial_bound = [], float(unavoidable.sum())
     for i, (earliest, latest) in enumerate(zip(bounds.earliest, bounds.latest, strict=True)):
-        late = np.arange(earliest, latest + 1) + deep.handling[i] - deep.due[i]
-        cost = deep.cost[i] * np.maximum(0, late)
+        cost = cost_of_starting(port, i, np.arange(earliest, latest + 1))
         counts.append((cost - unavoidable[i] + trivial_bound <= known_cost).sum())
     return np.array(counts, dtype=np.int64)
 
@@ -89,7 +92,7 @@ def solve_exactly(port: Port, known: Plan | None, seconds: float) -> tuple[Plan 
     vessel = np.repeat(np.arange(len(choices)), choices)
     delay, offset = np.divmod(counting(choices), places[vessel])
     start, berth = bounds.earliest[vessel] + delay, bounds.lowest[vessel] - 1 + offset
-    cost = deep.cost[vessel] * np.maximum(0, start + (deep.handling - deep.due)[vessel])
+    cost = cost_of_starting(port, vessel, start)
     cells, columns = [], []
     for i in np.flatnonzero(~closures(port)):
         own = np.flatnonzero(vessel == i)
