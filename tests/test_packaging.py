@@ -11,6 +11,8 @@ from packaging.specifiers import SpecifierSet
 from packaging.utils import canonicalize_name
 from support import PROJECT, ROOT
 
+import simlib
+
 EXTRAS = PROJECT["optional-dependencies"]
 
 
@@ -60,5 +62,5 @@ def test_the_workflow_and_the_ci_script_run_the_readmes_test_command():
 
 
 def test_the_changelog_and_the_readme_give_the_packages_version():
-    assert re.search(r"^## (.+)", read("CHANGELOG.md"), re.MULTILINE)[1] == PROJECT["version"]
-    assert f"version {PROJECT['version']}," in read("README.md")
+    assert re.search(r"^## (.+)", read("CHANGELOG.md"), re.MULTILINE)[1] == simlib.__version__
+    assert f"version {simlib.__version__}," in read("README.md")

@@ -175,6 +175,7 @@ def check_first_step(
     final, rng = kept_for_a_verdict(problem, solver, budget), np.random.default_rng(0)
     search = Search(problem.space, problem.sign, rng, x0, (budget or math.inf) - final)
     search.limits, search.final_replications = problem.limits, final
+    search.noise_free = problem.noise_free
     request = next(solver.search(search), None)
     if isinstance(request, Simulate) and (size := observations_in(*request)) > search.remaining:
         search.stop_for_budget(size)

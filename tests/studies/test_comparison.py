@@ -4,6 +4,7 @@ from scipy import stats
 from support import Z, proportion_error, recorded, runs_of
 
 from simlib import (
+    CMAES,
     KN,
     OCBA,
     Annealing,
@@ -11,6 +12,7 @@ from simlib import (
     Integers,
     Problem,
     RandomSearch,
+    Reals,
     SimulationError,
     compare,
     solve,
@@ -154,3 +156,10 @@ def test_the_curves_table_shows_the_curves():
     )
     with pytest.raises(ValueError, match=r"\[7\] are not"):
         study.curves_table([7])
+
+
+def test_a_noise_free_problem_needs_no_budget_for_replications():
+    exact = Problem(lambda x, rng: x[0] ** 2 + x[1] ** 2, Reals([-1, -1], [1, 1]), noise_free=True)
+    assert (
+        runs_of(exact, CMAES(population=1000), 1010, runs=2).observations.between(1000, 1010).all()
+    )

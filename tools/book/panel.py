@@ -15,13 +15,14 @@ def html(panel: dict[str, Any], folder: str) -> str:
     sliders = [_slider(it, f"slider-{name}-{n}") for n, it in enumerate(panel["sliders"])]
     data = {key: panel[key] for key in ("number", "alt", "titles")} | {"folder": folder}
     is_thinned = any(it["is_thinned"] for it in panel["sliders"])
+    first = f"{_text(folder)}/{panel['first']}.png"
     parts = [
         f'<div class="sliders tex2jax_ignore mathjax_ignore" data-panel="{_json(data)}">',
         '<div class="controls" role="group" aria-label="Sliders for the picture below" hidden>',
         *sliders,
         "</div>",
-        f'<img src="{_text(folder)}/{panel["first"]}.png" alt="{_text(panel["alt"])}"',
-        f' width="{panel["width"]}" height="{panel["height"]}" loading="lazy">',
+        f'<a href="{first}" title="Enlarge"><img src="{first}" alt="{_text(panel["alt"])}"',
+        f' width="{panel["width"]}" height="{panel["height"]}" loading="lazy"></a>',
         f'<p class="missing" role="alert" hidden>{_MISSING}</p>',
         f'<p class="aside fewer">{_FEWER}</p>' * is_thinned,
         f'<noscript><p class="aside">{_NO_SCRIPT}</p></noscript>',

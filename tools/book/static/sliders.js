@@ -35,7 +35,7 @@ function bringToLife(panel) {
     picture.alt = [alt, ...settings, titles[name]].join(" ").trim();
     if (picture.getAttribute("src") !== address(name)) {
       picture.setAttribute("aria-busy", "true"); // the old picture fades if the new one is slow
-      picture.src = address(name);
+      picture.src = picture.parentElement.href = address(name);
     }
   }
 
