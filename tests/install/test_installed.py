@@ -8,7 +8,7 @@ import venv
 
 import nbformat
 import pytest
-from support import LESSONS, ROOT
+from support import LESSONS, PROJECT, ROOT
 
 pytestmark = pytest.mark.install
 
@@ -102,3 +102,14 @@ def test_the_course_says_what_to_install_and_then_gives_its_stored_outputs(
     assert done.returncode == 0, done.stderr
     for lesson in chosen:
         assert texts(course / "runs" / lesson.name) == texts(lesson)
+
+
+def test_a_copy_without_solutions_gives_its_stored_outputs_too(library, tmp_path, request):
+    assert library.run("simlib", "init", "--without-solutions", ".", cwd=tmp_path).returncode == 0
+    library.install(*PROJECT["optional-dependencies"]["course"])
+    chosen = LESSONS if request.config.getoption("every_lesson") else [LESSONS[0]]
+    done = library.run("simlib", "run", *(lesson.stem for lesson in chosen), cwd=tmp_path)
+    assert done.returncode == 0, done.stderr
+    for name in (lesson.name for lesson in chosen):
+        assert texts(tmp_path / "runs" / name) == texts(tmp_path / "notebooks" / name)
+        assert "# Solution" not in (tmp_path / "runs" / name).read_text(encoding="utf-8")
