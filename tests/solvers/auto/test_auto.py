@@ -135,7 +135,7 @@ def test_the_models_constrained_minimum_agrees_with_scipy(seed):
 
     u, distribution = rng.normal(0, 0.2, (40, 3)), SearchDistribution(domain, np.zeros(3), 0.2)
     archive = Archive.of([()] * 40, u, height(u)[:, None].tolist())
-    found = regression.fit(archive, distribution, full=True, robust=False).minimum(
+    found = regression.fit(archive, distribution, full=True, robust=False, common=False).minimum(
         distribution, domain, radius=50
     )
     rows, limits = domain.faces(np.zeros(3))
@@ -150,7 +150,8 @@ def test_a_robust_fit_usually_sees_through_cauchy_noise():
     for z in rng.normal(size=(20, rows, 2)):
         costs = z @ [3, -1] + (z**2).sum(axis=1) + rng.standard_cauchy(rows)
         archive = Archive.of([()] * rows, z / 10, costs[:, None].tolist())
-        fitted = regression.fit(archive, SearchDistribution(domain, np.zeros(2), 0.1), True, True)
+        distribution = SearchDistribution(domain, np.zeros(2), 0.1)
+        fitted = regression.fit(archive, distribution, full=True, robust=True, common=False)
         errors += [*(fitted.gradient - [3, -1])]
     # The median error of least squares is E|z| = 0.8, however many the rows, and no estimate has
     # one below 0.05. A lone, enormous outlier is taken for a rare disaster, so some fits are poor.
@@ -165,7 +166,8 @@ def test_a_fit_measures_how_much_quieter_its_centre_is(growth):
         heights = (z**2).mean(axis=1)  # their mean is 1
         costs = 100 * heights + (1 + growth * heights) * rng.normal(size=rows)
         archive = Archive.of([()] * rows, z / 10, costs[:, None].tolist())
-        fitted = regression.fit(archive, SearchDistribution(domain, np.zeros(2), 0.1), True, False)
+        distribution = SearchDistribution(domain, np.zeros(2), 0.1)
+        fitted = regression.fit(archive, distribution, full=True, robust=False, common=False)
         found.append(fitted.central_noise)
     # It errs on the high side by one standard error, which is about their own sd.
     error = np.std(found, ddof=1)
@@ -194,8 +196,9 @@ def test_the_model_notices_a_lopsided_valley_and_no_other(cubic, detected):
         fitted = regression.fit(
             Archive.of([()] * 150, z / 10, costs),
             SearchDistribution(domain, np.zeros(2), 0.1),
-            True,
-            True,
+            full=True,
+            robust=True,
+            common=False,
         )
         alarms.append(fitted.cubic_z > 2.5)
     assert np.mean(alarms) == pytest.approx(detected, abs=0.02 + Z * proportion_error(0.02, 100))
