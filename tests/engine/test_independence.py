@@ -27,7 +27,8 @@ STUCK = {
 @pytest.mark.parametrize("solver", [None, KN(delta=1)], ids=str)
 @pytest.mark.parametrize("name", STUCK)
 def test_a_seed_that_never_changes_is_noticed_and_voids_the_guarantee(name, solver):
-    result = solve(Problem(STUCK[name], Choices([0, 1, 2])), solver, 200, final_replications=9)
+    problem = Problem(STUCK[name], Choices([0, 1, 2]))
+    result = solve(problem, solver, 200, seed=1, final_replications=9)
     [warning] = result.warnings
     assert "same seed" in warning
     assert "noise_free=True" in warning
@@ -53,7 +54,7 @@ def test_an_interval_of_no_width_says_how_rare_an_event_it_may_have_missed():
 
 
 def with_own(kind):
-    own, plain, counter = np.random.default_rng(), random.Random(1), itertools.count()
+    own, plain, counter = np.random.default_rng(1), random.Random(1), itertools.count()
     return {
         "a generator": lambda x, rng: own.normal(),
         "a generator beside rng": lambda x, rng: rng.normal() + own.normal(),
@@ -68,11 +69,11 @@ def with_own(kind):
 )
 def test_randomness_that_workers_copy_is_noticed(kind):
     problem = Problem(with_own(kind), Choices("ab"))
-    assert solve(problem, KN(delta=1)).warnings == ()
-    result = solve(problem, KN(delta=1), workers=2)
+    assert solve(problem, KN(delta=1), seed=1).warnings == ()
+    result = solve(problem, KN(delta=1), seed=1, workers=2)
     assert "each worker has a copy" in result.warnings[0]
     assert not result.guarantee_holds
-    study = simlib.compare(problem, KN(delta=1), runs=4, workers=2, progress=False)
+    study = simlib.compare(problem, KN(delta=1), runs=4, seed=1, workers=2, progress=False)
     assert "each worker has a copy" in study.warnings[0]
 
 
@@ -135,7 +136,7 @@ def spawning():
 @pytest.mark.parametrize(("make", "seeding"), [(counting_runs, "global"), (spawning, "seed")])
 def test_setting_seeding_does_not_hide_a_model_that_still_seeds_itself(make, seeding):
     problem = Problem(make(), Choices("ab"), seeding=seeding)
-    assert "each worker has a copy" in solve(problem, KN(delta=1), workers=2).warnings[0]
+    assert "each worker has a copy" in solve(problem, KN(delta=1), seed=1, workers=2).warnings[0]
 
 
 def test_a_seed_that_changes_too_seldom_is_noticed():
@@ -168,7 +169,7 @@ def test_fixed_data_may_be_drawn_from_a_generator_of_the_models_own():
         data.extend([] if data else own.random(10))
         return x + sum(data) + rng.normal()
 
-    assert solve(Problem(simulate, Choices([0, 1])), budget=40, workers=2).warnings == ()
+    assert solve(Problem(simulate, Choices([0, 1])), budget=40, seed=1, workers=2).warnings == ()
 
 
 @pytest.mark.parametrize("seed_with", [random.seed, np.random.RandomState(0).seed, int])

@@ -92,7 +92,7 @@ def test_steps_are_the_run_that_solve_makes():
 
 
 def test_a_callback_can_stop_the_search():
-    result = solve(FOUR, Annealing(), 999, callback=lambda step: step.iteration == 7)
+    result = solve(FOUR, Annealing(), 999, seed=1, callback=lambda step: step.iteration == 7)
     assert (result.stop_reason, result.observations) == ("callback", 14)
 
 

@@ -14,7 +14,8 @@ from simlib import Choices, Problem, SimulationError, solve
 
 
 def hanging(hang):
-    return Problem(lambda x, rng: hang() if x == 7 else rng.normal(x), Choices([1, 7, 2]))
+    """The noise is small, because a run that is cut short may observe each point only once."""
+    return Problem(lambda x, rng: hang() if x == 7 else rng.normal(x, 0.01), Choices([1, 7, 2]))
 
 
 @pytest.mark.parametrize("workers", [1, 2])

@@ -124,6 +124,7 @@ def test_columns_are_matched_to_variables_or_refused(tmp_path):
         solve(unnamed, budget=50, earlier=TABLE.rename(columns={"a": "rep"}))
 
     plane = Problem(bowl, simlib.Integers([-9, -9], [9, 9], names=["x", "y"]))
-    solve(plane, budget=40, checkpoint=tmp_path / "run")
+    solve(plane, budget=40, seed=1, checkpoint=tmp_path / "run")
     table = simlib.read_checkpoint(tmp_path / "run")
-    assert f"began with {len(table)} earlier" in solve(plane, budget=40, earlier=table).notes[0]
+    result = solve(plane, budget=40, seed=2, earlier=table)
+    assert f"began with {len(table)} earlier" in result.notes[0]
