@@ -41,7 +41,7 @@ lint: $(VENV)/.dev $(VENV)/.book
 	$(BIN)/mypy
 
 browser-test: $(VENV)/.dev book
-	$(BIN)/python -m pytest -n $(JOBS) --dist load -m browser tests/browser $(OPTIONS)
+	$(BIN)/python -m pytest -n $(JOBS) --dist load -m browser tests/browser --lessons='$(LESSONS)' $(OPTIONS)
 
 install-test: $(VENV)/.course
 	$(BIN)/python -m pytest -m install tests/install $(OPTIONS)

@@ -17,6 +17,7 @@ def pytest_addoption(parser):
     group = parser.getgroup("simlib")
     group.addoption("--install-from", choices=["wheel", "git"], default="wheel")
     group.addoption("--every-lesson", action="store_true", help="in the install test")
+    group.addoption("--lessons", default="", help="those to run in JupyterLab, such as '2 3'")
     group.addoption("--screenshots", metavar="DIR", help="where the browser test keeps them")
 
 

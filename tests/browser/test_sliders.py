@@ -12,6 +12,8 @@ import nbformat
 import pytest
 from support import LESSONS, other_parameters, write_notebook
 
+from simlib.course import lessons
+
 pytestmark = pytest.mark.browser
 
 MINUTE = 60_000
@@ -141,6 +143,9 @@ def photograph(page, panels, stem):
 def test_every_slider_changes_its_picture(lab, page, lesson, request):
     from playwright.sync_api import expect
 
+    chosen = lessons.select(request.config.getoption("lessons").split())
+    if lesson.name not in {path.name for path in chosen}:
+        pytest.skip("this lesson was not asked for")
     expected = lesson.read_text(encoding="utf-8").count("viz.sliders(")
     assert expected > 0
     panels = run_all(lab, page, lesson.stem, expected)
