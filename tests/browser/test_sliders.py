@@ -143,8 +143,8 @@ def photograph(page, panels, stem):
 def test_every_slider_changes_its_picture(lab, page, lesson, request):
     from playwright.sync_api import expect
 
-    chosen = lessons.select(request.config.getoption("lessons").split())
-    if lesson.name not in {path.name for path in chosen}:
+    wanted = request.config.getoption("lessons").split()
+    if wanted and lesson.name not in {path.name for path in lessons.select(wanted)}:
         pytest.skip("this lesson was not asked for")
     expected = lesson.read_text(encoding="utf-8").count("viz.sliders(")
     assert expected > 0
