@@ -37,7 +37,7 @@ def real_spaces(draw):
 
 def mixed_spaces():
     others = [
-        Choices("a"),
+        Choices(["a"]),
         Choices([[1], {"a": 2}, None]),
         Choices(range(7)),
         Integers(0, 1),

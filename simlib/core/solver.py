@@ -111,7 +111,8 @@ class Search:
     Example:
         >>> import numpy as np
         >>> import simlib
-        >>> search = simlib.Search(simlib.Choices("abc"), 1.0, np.random.default_rng(1), x0=2)
+        >>> space = simlib.Choices(["a", "b", "c"])
+        >>> search = simlib.Search(space, 1.0, np.random.default_rng(1), x0=2)
         >>> search.start(), list(search.alternatives())
         (2, [0, 1, 2])
         >>> search.tallies[2].extend([4.0, 6.0])

@@ -26,7 +26,7 @@ class Trial(NamedTuple):
 
     Example:
         >>> import simlib
-        >>> run = simlib.AskTell(simlib.Choices("ab"), simlib.OCBA(n0=2), budget=20, seed=1)
+        >>> run = simlib.AskTell(simlib.Choices(["a", "b"]), simlib.OCBA(n0=2), budget=20, seed=1)
         >>> [(trial.number, trial.x) for trial in run.ask()]
         [(1, 'a'), (2, 'a'), (3, 'b'), (4, 'b')]
     """

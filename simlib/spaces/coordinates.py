@@ -38,7 +38,8 @@ class Coordinates:
 
     Example:
         >>> import simlib
-        >>> space = simlib.Mixed(rate=simlib.Reals(1, 100, log=True), rule=simlib.Choices("ab"))
+        >>> rule = simlib.Choices(["a", "b"])
+        >>> space = simlib.Mixed(rate=simlib.Reals(1, 100, log=True), rule=rule)
         >>> transform = Coordinates(space, (1.0, 0))
         >>> transform.coordinates([(10.0, 1)]).round(9), transform.picks([(10.0, 1)])
         (array([[0.5]]), array([[1]]))

@@ -67,6 +67,6 @@ def test_a_recommendation_that_was_never_simulated_has_no_mean():
 
 
 def test_a_phases_best_is_shown_as_the_users_value():
-    problem = simlib.Problem(lambda x, rng: ord(x) + rng.normal(), simlib.Choices("abc"))
+    problem = simlib.Problem(lambda x, rng: ord(x) + rng.normal(), simlib.Choices(["a", "b", "c"]))
     *_, last = simlib.steps(problem, simlib.AnnealThenSelect(delta=1), 400, seed=1)
     assert last.details["phase_best"] == "a"

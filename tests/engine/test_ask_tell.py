@@ -44,7 +44,7 @@ def test_ask_and_tell_outlives_the_program_one_trial_at_a_time(tmp_path):
 
 @pytest.mark.parametrize("common", [False, True])
 def test_trials_share_seeds_only_under_common_random_numbers(common):
-    run = AskTell(Choices("ab"), simlib.OCBA(n0=3), 20, seed=1, common_random_numbers=common)
+    run = AskTell(Choices(["a", "b"]), simlib.OCBA(n0=3), 20, seed=1, common_random_numbers=common)
     assert len({trial.seed for trial in run.ask()}) == (3 if common else 6)
 
 

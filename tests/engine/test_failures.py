@@ -64,7 +64,7 @@ def test_a_bad_simulator_is_reported_with_the_point_and_the_result_so_far(outcom
     "value", [1, True, np.True_, np.int8(1), np.float32(1), np.array(1.0), Fraction(1), Decimal(1)]
 )
 def test_any_kind_of_number_will_do(value):
-    assert solve(Problem(lambda x, rng: value, Choices("ab")), Annealing(), 10).mean == 1
+    assert solve(Problem(lambda x, rng: value, Choices(["a", "b"])), Annealing(), 10).mean == 1
 
 
 def test_steps_keep_the_result_too():

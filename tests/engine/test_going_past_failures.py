@@ -89,7 +89,9 @@ def test_each_kind_of_failure_is_named_with_a_count_a_point_and_a_traceback():
 @pytest.mark.parametrize("options", [{}, {"workers": 2}, {"time_limit": 99}], ids=str)
 def test_sys_exit_raises_like_any_other_failure(options):
     with pytest.raises(SimulationError, match=r"x = 'a': SystemExit: it called sys.exit\(2\)"):
-        solve(Problem(lambda x, rng: sys.exit(2), Choices("ab")), simlib.OCBA(), 99, **options)
+        solve(
+            Problem(lambda x, rng: sys.exit(2), Choices(["a", "b"])), simlib.OCBA(), 99, **options
+        )
 
 
 def flaky(x, rng):
@@ -139,7 +141,7 @@ def test_a_point_that_always_fails_uses_up_its_retries_and_no_more():
 
 
 def test_a_failed_trial_is_asked_again_with_another_seed():
-    run = simlib.AskTell(Choices("a"), simlib.OCBA(n0=2), 9, seed=1, retries=1)
+    run = simlib.AskTell(Choices(["a"]), simlib.OCBA(n0=2), 9, seed=1, retries=1)
     first, second = run.ask()
     run.tell(first, None)
     run.tell(second, 1.0)

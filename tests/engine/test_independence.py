@@ -68,7 +68,7 @@ def with_own(kind):
     ["a generator", "a generator beside rng", "a Random beside rng", "a counter as the seed"],
 )
 def test_randomness_that_workers_copy_is_noticed(kind):
-    problem = Problem(with_own(kind), Choices("ab"))
+    problem = Problem(with_own(kind), Choices(["a", "b"]))
     assert solve(problem, KN(delta=1), seed=1).warnings == ()
     result = solve(problem, KN(delta=1), seed=1, workers=2)
     assert "each worker has a copy" in result.warnings[0]
@@ -84,7 +84,7 @@ def test_a_generator_that_is_seeded_from_rng_or_left_alone_is_no_fault():
         plain.seed(int(rng.integers(2**32)))
         return plain.gauss(0, 1) + frozen.rvs(random_state=rng)
 
-    problem = Problem(simulate, Choices("ab"))
+    problem = Problem(simulate, Choices(["a", "b"]))
     assert solve(problem, KN(delta=1), seed=1, workers=2) == solve(problem, KN(delta=1), seed=1)
 
 
@@ -135,7 +135,7 @@ def spawning():
 
 @pytest.mark.parametrize(("make", "seeding"), [(counting_runs, "global"), (spawning, "seed")])
 def test_setting_seeding_does_not_hide_a_model_that_still_seeds_itself(make, seeding):
-    problem = Problem(make(), Choices("ab"), seeding=seeding)
+    problem = Problem(make(), Choices(["a", "b"]), seeding=seeding)
     assert "each worker has a copy" in solve(problem, KN(delta=1), seed=1, workers=2).warnings[0]
 
 
@@ -175,12 +175,12 @@ def test_fixed_data_may_be_drawn_from_a_generator_of_the_models_own():
 @pytest.mark.parametrize("seed_with", [random.seed, np.random.RandomState(0).seed, int])
 def test_a_model_that_takes_rng_for_a_seed_is_told_of_seeding(seed_with):
     with pytest.raises(simlib.SimulationError, match='seeding="seed"'):
-        solve(Problem(lambda x, seed: seed_with(seed), Choices("ab")), budget=20)
+        solve(Problem(lambda x, seed: seed_with(seed), Choices(["a", "b"])), budget=20)
 
 
 def test_a_model_that_takes_no_rng_is_told_of_seeding():
     with pytest.raises(TypeError, match=r'simulate\(x, rng\).*seeding="global"'):
-        Problem(lambda x: random.random(), Choices("ab"))
+        Problem(lambda x: random.random(), Choices(["a", "b"]))
 
 
 def never_clearing(has_fixed_seed=False):
@@ -217,5 +217,5 @@ def test_a_constrained_output_that_carries_over_leaves_the_verdict_open():
 
 def test_two_rare_events_in_a_row_are_no_sign_of_carrying_over():
     calls = itertools.count()
-    problem = Problem(lambda x, rng: next(calls) in (150, 151), Choices("a"))
+    problem = Problem(lambda x, rng: next(calls) in (150, 151), Choices(["a"]))
     assert solve(problem, budget=200, seed=1, final_replications=180).warnings == ()

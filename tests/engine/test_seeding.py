@@ -47,7 +47,9 @@ def test_the_result_is_the_same_on_workers_and_across_a_resume(name, tmp_path):
 @pytest.mark.parametrize("common", [False, True])
 def test_seeds_are_ints_that_any_library_takes_and_are_shared_only_when_asked(common):
     seeds = []
-    problem = Problem(lambda x, seed: seeds.append(seed) or seed, Choices("ab"), seeding="seed")
+    problem = Problem(
+        lambda x, seed: seeds.append(seed) or seed, Choices(["a", "b"]), seeding="seed"
+    )
     solve(problem, simlib.OCBA(n0=100), 200, seed=1, common_random_numbers=common)
     assert all(type(seed) is int and 0 < seed < 2**31 for seed in seeds)
     assert len(set(seeds)) == (100 if common else 200)

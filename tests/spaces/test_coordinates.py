@@ -58,7 +58,7 @@ def test_shares_on_a_log_scale_are_a_softmax():
 def test_each_range_is_one_wide_and_unlinked_variables_keep_their_axes():
     space = Mixed(
         a=Integers([0, 0, 0], [10, 4, 4], [[0, 1, 1], [0, -1, -1]], [4, -4]),
-        rule=Choices("abc"),
+        rule=Choices(["a", "b", "c"]),
         b=Reals([1e-3, 7, -math.inf], [10, 7, math.inf], log=[True, False, False]),
     )
     transform = Coordinates(space, (0, 2, 2, 0, 1e-3, 7.0, -50.0))
@@ -87,7 +87,9 @@ def test_a_design_of_constrained_integers_is_not_piled_on_the_constraint():
 
 
 def test_a_design_is_balanced_over_the_choices():
-    space = Mixed(a=Choices("ab"), x=Reals(0, 1), b=Choices("abc"), c=Choices("ab"))
+    space = Mixed(
+        a=Choices(["a", "b"]), x=Reals(0, 1), b=Choices(["a", "b", "c"]), c=Choices(["a", "b"])
+    )
     transform = Coordinates(space, (0, 0.5, 0, 0))
     picks = transform.picks(transform.spread(36, np.random.default_rng(1)))
     combinations = itertools.product(range(2), range(3), range(2))

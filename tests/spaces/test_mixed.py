@@ -31,7 +31,7 @@ def test_each_part_gives_its_own_type():
 
 
 def test_a_part_may_be_named_like_a_method_of_tuple():
-    space = Mixed(count=Integers(1, 3), index=Choices("ab"), self=Reals(0, 1))
+    space = Mixed(count=Integers(1, 3), index=Choices(["a", "b"]), self=Reals(0, 1))
     x = space.value((2, 1, 0.5))
     assert (x.count, x.index, x.self) == (2, "b", 0.5)
 
@@ -45,7 +45,7 @@ def test_a_value_leads_back_to_its_point(space, seed):
 
 
 def test_a_finite_space_lists_the_product_of_its_parts():
-    space = Mixed(a=Choices("xy"), b=Integers([0, 0], [1, 1], [[1, 1]], [1]), c=Reals(2, 2))
+    space = Mixed(a=Choices(["x", "y"]), b=Integers([0, 0], [1, 1], [[1, 1]], [1]), c=Reals(2, 2))
     expected = list(itertools.product("xy", [(0, 0), (0, 1), (1, 0)], [2.0]))
     assert [space.value(point) for point in space.points()] == expected
     assert (space.size, SPACE.size) == (6, None)

@@ -11,8 +11,8 @@ SPACES = {
     "cut": Reals([0, 0], [1, 1], [[1, 2]], [1]),
     "log": Reals([1e-5, 1], [1, 2], log=True),
     "unbounded": Reals([0, -math.inf], [math.inf] * 2),
-    "mixed": Mixed(n=Integers(1, 5), rate=Reals(0, 1), rule=Choices("ab")),
-    "finite mixed": Mixed(n=Integers(1, 3), rule=Choices("ab")),
+    "mixed": Mixed(n=Integers(1, 5), rate=Reals(0, 1), rule=Choices(["a", "b"])),
+    "finite mixed": Mixed(n=Integers(1, 3), rule=Choices(["a", "b"])),
 }
 NAMES = [
     name

@@ -39,7 +39,11 @@ def test_integers_hold_exactly_the_points_that_enumeration_finds(polytope):
 
 @pytest.mark.parametrize(
     "space",
-    [Choices("abcde"), Integers([0, -1], [2, 1]), Integers([0, 0], [4, 4], A=[[1, 1]], b=[3])],
+    [
+        Choices(["a", "b", "c", "d", "e"]),
+        Integers([0, -1], [2, 1]),
+        Integers([0, 0], [4, 4], A=[[1, 1]], b=[3]),
+    ],
     ids=repr,
 )
 def test_sampling_is_uniform(space):

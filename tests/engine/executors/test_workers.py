@@ -275,7 +275,7 @@ def test_a_module_that_starts_workers_as_it_is_imported_is_refused(write):
         def simulate(x, rng): return rng.normal()
         os.environ["DEPTH"] += "+"
         if len(os.environ["DEPTH"]) < 4:  # so that a failure of this test has an end
-            simlib.solve(simlib.Problem(simulate, simlib.Choices("ab")), budget=20, workers=2)
+            simlib.solve(simlib.Problem(simulate, simlib.Choices(["a", "b"])), budget=20, workers=2)
     """
     with pytest.MonkeyPatch.context() as patch, pytest.raises(ValueError, match="__main__"):
         patch.setenv("DEPTH", "")

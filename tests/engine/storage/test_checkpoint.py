@@ -165,7 +165,7 @@ def test_the_table_never_passes_a_position_off_as_a_choice(path):
     assert "x" not in simlib.read_checkpoint(path)
     assert simlib.read_checkpoint(path, space).x[0] == (2,)
     with pytest.raises(ValueError, match="space is not the one"):
-        simlib.read_checkpoint(path, simlib.Choices("abc"))
+        simlib.read_checkpoint(path, simlib.Choices(["a", "b", "c"]))
 
 
 def test_a_run_can_be_read_while_it_goes_on(path):
@@ -181,7 +181,9 @@ def test_a_run_can_be_read_while_it_goes_on(path):
 def test_a_version_1_file_still_opens(path):
     path.write_bytes((ROOT / "tests/formats/checkpoint-1.jsonl").read_bytes())
     stored = [json.loads(line) for line in path.read_text().splitlines()]
-    with simlib.AskTell(simlib.Choices("ab"), simlib.OCBA(n0=2), 6, seed=1, checkpoint=path) as run:
+    with simlib.AskTell(
+        simlib.Choices(["a", "b"]), simlib.OCBA(n0=2), 6, seed=1, checkpoint=path
+    ) as run:
         assert run.result.samples.replications.tolist() == [2, 2]
         assert run.result.mean == (stored[4][1] + stored[5][1]) / 2 == 1.5
         assert len(run.ask()) == 2

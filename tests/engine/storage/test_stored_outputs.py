@@ -104,11 +104,11 @@ SPACES = [
     Reals([1, 1], [2, 2], A=[[1, 1]], b=[3.5]),
     Integers([1, 1], [2, 2], A=[[1, 1]], b=[3]),
     Reals([1, 1], [2, math.inf]),
-    Mixed(a=Reals(1, 2), b=Choices("xy")),
-    Mixed(a=Reals([1], [2]), b=Choices("xy")),
-    Mixed(a=Integers(1, 2), b=Choices("xy")),
-    Mixed(a=Reals(1, 2), b=Choices("yx")),
-    Mixed(b=Choices("xy"), a=Reals(1, 2)),
+    Mixed(a=Reals(1, 2), b=Choices(["x", "y"])),
+    Mixed(a=Reals([1], [2]), b=Choices(["x", "y"])),
+    Mixed(a=Integers(1, 2), b=Choices(["x", "y"])),
+    Mixed(a=Reals(1, 2), b=Choices(["y", "x"])),
+    Mixed(b=Choices(["x", "y"]), a=Reals(1, 2)),
 ]
 
 

@@ -91,11 +91,11 @@ def test_it_descends_a_lattice():
 @pytest.mark.parametrize(
     ("space", "rule", "point", "expected"),
     [
-        (Choices("abcd"), "all", 1, [0, 2, 3]),
-        (Choices("abcd"), "line", 0, [1]),
-        (Choices("abcd"), "ring", 0, [1, 3]),
-        (Choices("ab"), "ring", 0, [1]),
-        (Choices("abcd"), lambda x: ["d", x, "b", "d"], 0, [1, 3]),
+        (Choices(["a", "b", "c", "d"]), "all", 1, [0, 2, 3]),
+        (Choices(["a", "b", "c", "d"]), "line", 0, [1]),
+        (Choices(["a", "b", "c", "d"]), "ring", 0, [1, 3]),
+        (Choices(["a", "b"]), "ring", 0, [1]),
+        (Choices(["a", "b", "c", "d"]), lambda x: ["d", x, "b", "d"], 0, [1, 3]),
         (Integers(2, 5), "ring", (5,), [(2,), (4,)]),
         (Integers(2, 4), "all", (3,), [(2,), (4,)]),
         (Integers([0, 0], [3, 3], [[1, 1]], [2]), "lattice", (1, 1), [(0, 1), (1, 0)]),

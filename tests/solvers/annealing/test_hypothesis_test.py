@@ -81,7 +81,7 @@ def test_moves_have_the_law_of_redrawn_cauchy_steps():
     assert stats.ks_2samp(ours, redrawn).pvalue > 0.001
 
 
-@pytest.mark.parametrize("space", [Reals(0, 1), Integers(0, 9), Choices("abc")], ids=repr)
+@pytest.mark.parametrize("space", [Reals(0, 1), Integers(0, 9), Choices(["a", "b", "c"])], ids=repr)
 def test_on_a_flat_objective_only_the_budget_ends_the_test(space):
     flat = Problem(lambda x, rng: 1.0, space)
     assert solve(flat, HypothesisTestAnnealing(), 20_000).stop_reason == "budget"

@@ -210,7 +210,7 @@ def test_the_model_notices_a_lopsided_valley_and_no_other(cubic, detected):
     ids=["yes or no", "skewed"],
 )
 def test_the_interval_covers_when_observations_are_far_from_normal(observe, mean, budget):
-    problem, runs = Problem(lambda x, rng: observe(rng), Choices("ab"), maximize=True), 1000
+    problem, runs = Problem(lambda x, rng: observe(rng), Choices(["a", "b"]), maximize=True), 1000
     ends = np.array([solve(problem, budget=budget, seed=seed).interval for seed in range(runs)])
     assert ((ends[:, 0] <= mean) & (mean <= ends[:, 1])).mean() > 0.95 - Z * proportion_error(
         0.95, runs

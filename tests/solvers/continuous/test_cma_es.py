@@ -131,7 +131,7 @@ def test_a_bad_setting_is_named(name, value):
     ("space", "budget", "words"),
     [
         (Integers([0, 0], [9, 9]), 100, "needs Reals"),
-        (Mixed(rate=Reals(0, 1), rule=Choices("ab")), 100, "needs Reals"),
+        (Mixed(rate=Reals(0, 1), rule=Choices(["a", "b"])), 100, "needs Reals"),
         (Reals([0] * 201, [1] * 201), 100, "at most 200 variables"),
         (SQUARE, 6, "needs 7 observations"),
     ],

@@ -154,7 +154,9 @@ def test_it_stays_inside_the_space_and_the_budget(space, budget, common, seed):
 
 
 @pytest.mark.parametrize(
-    "space", [Choices("ab"), Integers([0], [9]), Mixed(n=Integers(0, 9), x=Reals(0, 1))], ids=str
+    "space",
+    [Choices(["a", "b"]), Integers([0], [9]), Mixed(n=Integers(0, 9), x=Reals(0, 1))],
+    ids=str,
 )
 def test_it_refuses_other_spaces(space):
     with pytest.raises(ValueError, match=r"SPSA .* needs Reals"):

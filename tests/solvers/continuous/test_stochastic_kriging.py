@@ -159,8 +159,8 @@ def test_a_bad_setting_is_named(name, value):
 @pytest.mark.parametrize(
     ("space", "words"),
     [
-        (Choices("ab"), "no Choices"),
-        (Mixed(rate=Reals(0, 1), rule=Choices("ab")), "no Choices"),
+        (Choices(["a", "b"]), "no Choices"),
+        (Mixed(rate=Reals(0, 1), rule=Choices(["a", "b"])), "no Choices"),
         (Reals([0] * 31, [1] * 31), "at most 30 variables"),
     ],
 )

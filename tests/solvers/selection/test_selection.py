@@ -100,7 +100,7 @@ def test_kn_still_matches_the_textbook_with_many_systems(pairs_per_block, monkey
 
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_noisy_exact_ties_end(procedure):
-    coins = Problem(lambda x, rng: rng.integers(2), Choices("abc"))
+    coins = Problem(lambda x, rng: rng.integers(2), Choices(["a", "b", "c"]))
     assert all(solve(coins, procedure(delta=0.3), seed=seed).guarantee_holds for seed in range(40))
 
 
