@@ -10,7 +10,7 @@ from simlib.core import Point, Problem, Search, Simulate, Solver, checks
 from simlib.core.solver import observations_in
 from simlib.engine.run.ledger import FailurePolicy
 from simlib.engine.run.machine import too_small_for_a_first_step
-from simlib.engine.storage.earlier import checked_earlier
+from simlib.engine.storage.earlier import Earlier, checked_earlier
 from simlib.engine.storage.journal import Call, Journal, Plan
 from simlib.engine.streams import MAX_RETRIES
 from simlib.solvers.auto.solver import Auto
@@ -136,6 +136,7 @@ def checked_settings(
         problem.space.point(x0, "x0")
     common = checks.flag("common_random_numbers", common)
     is_common = common and allows_common_numbers(problem, chosen)
+    observed = Earlier() if earlier is None else checked_earlier(earlier, problem)
     return Settings(
         problem,
         chosen,
@@ -147,10 +148,10 @@ def checked_settings(
         common=is_common,
         on_failure=on_failure,
         retries=checks.whole_number("retries", retries, least=0, most=MAX_RETRIES),
-        earlier={} if earlier is None else checked_earlier(earlier, problem),
+        earlier=observed,
         marks=None if history is None else checks.observation_counts("history", history),
         is_external=is_external,
-        notes=(NO_COMMON_NUMBERS,) if common and not is_common else (),
+        notes=observed.notes + ((NO_COMMON_NUMBERS,) if common and not is_common else ()),
     )
 
 

@@ -14,6 +14,7 @@ from simlib.core import Point, Problem, Result, Space
 from simlib.core.outputs import COLUMN_PREFIX, as_mapping, as_measured, check_keys
 from simlib.engine.storage.tables import OWN_COLUMNS
 from simlib.spaces import Box, Choices, Mixed
+from simlib.spaces.outside import OutsideError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -22,22 +23,40 @@ MAX_EARLIER = 10_000_000
 _NOT_VARIABLES = {"observation", "rep", "replication", "run", "trial", "seed", "index", "id"}
 
 
-def checked_earlier(earlier: Any, problem: Problem) -> dict[Point, list[float]]:
-    """The observations of each point, from a table, a mapping or pairs."""
+class Earlier(dict[Point, list[float]]):
+    """The observations of each point, and what the result must say of any that were left out."""
+
+    notes: tuple[str, ...] = ()
+
+
+def checked_earlier(earlier: Any, problem: Problem) -> Earlier:
+    """The observations that lie in the space, from a table, a mapping or pairs."""
     observations: dict[Point, list[float]] = {}
-    count = 0
+    count, first_outside = 0, None
     for row, x, values in _rows(earlier, problem):
-        own = observations.setdefault(_point(x, problem.space, f"earlier, {row}: x"), [])
+        try:
+            own = observations.setdefault(_point(x, problem.space, f"earlier, {row}: x"), [])
+        except OutsideError as error:
+            own, first_outside = [], first_outside or (row, error)
         for value in values if _is_many(values, problem) else [values]:
             own.append(_observation(value, problem, f"earlier, {row}"))
             if (count := count + 1) > MAX_EARLIER:
                 raise ValueError(f"earlier may hold at most {MAX_EARLIER:,} observations")
     # Sorted, so that the order of the rows changes nothing.
-    return {
-        point: sorted(own, key=lambda y: (y, *getattr(y, "outputs", {}).values()))
+    kept = Earlier(
+        (point, sorted(own, key=lambda y: (y, *getattr(y, "outputs", {}).values())))
         for point, own in sorted(observations.items())
         if own
-    }
+    )
+    if first_outside and (left_out := count - sum(map(len, kept.values()))):
+        row, cause = first_outside
+        if not kept:
+            raise ValueError(f"{cause}. None of the earlier observations is in the space")
+        kept.notes = (
+            f"left out {left_out:,} of the {count:,} earlier observations for lying outside the "
+            f"space, beginning with {row}",
+        )
+    return kept
 
 
 def _is_many(values: Any, problem: Problem) -> bool:
