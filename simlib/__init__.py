@@ -5,13 +5,11 @@ from types import ModuleType
 
 from simlib import port, problems
 from simlib.core import Problem, Recorded, Result, Search, Simulate, SimulationError, Solver, Step
-from simlib.core import region as _region  # noqa: F401 (a released path)
 from simlib.core.result import FailureKind
 from simlib.core.stats import Estimate, Tally, mean_interval, proportion_interval
 from simlib.engine.ask_tell import AskTell, Trial
 from simlib.engine.solve import solve, steps
 from simlib.engine.storage.tables import read_checkpoint
-from simlib.solvers import estimation as _estimation  # noqa: F401 (likewise)
 from simlib.solvers.annealing.anneal_then_select import AnnealThenSelect
 from simlib.solvers.annealing.confidence import ConfidenceAnnealing
 from simlib.solvers.annealing.constant_temperature import ConstantTemperatureAnnealing

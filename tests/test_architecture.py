@@ -13,8 +13,6 @@ PACKAGE = ROOT / "simlib"
 # Lowest first. A part may import from itself and from the parts before it, as may a port's part.
 PARTS = "core spaces problems solvers engine port studies viz course cli"
 PORT_PARTS = "model io simulation instances assessment methods planning"
-# These only keep a released path working.
-ALIASES = {"simlib.core.region", "simlib.solvers.estimation"}
 
 
 def imports(file):
@@ -40,7 +38,7 @@ def test_imports_point_one_way(package, order):
         return name.removeprefix(f"{package}.").split(".")[0]
 
     order, modules = order.split(), modules_in(package)
-    inner = {name for name in modules if not part_of(name).startswith("__")} - ALIASES
+    inner = {name for name in modules if not part_of(name).startswith("__")}
     assert set(map(part_of, inner)) == set(order)
     upward = [
         (name, other)
@@ -50,11 +48,6 @@ def test_imports_point_one_way(package, order):
         and part_of(other) not in order[: order.index(part_of(name)) + 1]
     ]
     assert upward == []
-
-
-def test_the_package_itself_does_not_use_the_released_aliases():
-    users = [name for name, file in modules_in("simlib").items() if imports(file) & ALIASES]
-    assert users == ["simlib.__init__"]
 
 
 def test_no_folder_has_more_than_a_dozen_modules():

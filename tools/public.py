@@ -14,7 +14,7 @@ LIST = Path(__file__).parents[1] / "tests/public_names.txt"
 
 # Each public module, with the types that it hands out although nobody needs to import them.
 MODULES = {
-    "simlib": ["simlib.core.region.Region", "simlib.solvers.estimation.Known"],
+    "simlib": ["simlib.spaces.region.Region", "simlib.solvers.lattice.estimation.Known"],
     "simlib.problems": [],
     "simlib.port": [],
     "simlib.viz": [],

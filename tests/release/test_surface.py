@@ -2,8 +2,6 @@
 
 import inspect
 import pkgutil
-import subprocess
-import sys
 from inspect import Parameter
 
 import pytest
@@ -70,11 +68,6 @@ def test_the_name_resolves_and_takes_its_arguments(line):
 def test_each_way_of_breaking_a_call_is_noticed(present, faults):
     released = released_parameters("a, b=, *, c=, **options)")
     assert broken_calls(released, released_parameters(present)) == faults
-
-
-def test_the_two_long_paths_need_no_import_of_their_own():
-    code = "import simlib; simlib.core.region.Region; simlib.solvers.estimation.Known"
-    assert subprocess.run([sys.executable, "-c", code], cwd=ROOT).returncode == 0
 
 
 @pytest.mark.parametrize(("name", "released"), recorded("commands").items())
