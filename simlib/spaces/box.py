@@ -11,6 +11,10 @@ from simlib.core import Space, checks
 from simlib.core.outputs import as_mapping
 
 
+class OutsideError(ValueError):
+    """`x` has the right form, but breaks a bound or a constraint, or is not among the choices."""
+
+
 class NamedVector(tuple[Any, ...]):
     """A tuple whose entries also answer to `x.nurses` and `x["nurses"]`."""
 
@@ -35,7 +39,7 @@ class NamedVector(tuple[Any, ...]):
 class Box(Space):
     """Vectors between inclusive bounds, with `A @ x <= b`."""
 
-    # Whether the bounds were lone numbers. As a part of `Mixed`, it then gives a lone number too.
+    # Whether it is one variable between lone numbers. As a part of `Mixed`, it then gives a number.
     is_scalar = False
 
     def __init__(
@@ -45,21 +49,35 @@ class Box(Space):
         A: ArrayLike | None,
         b: ArrayLike | None,
         names: Sequence[str] | None,
+        default_count: int = 1,
     ) -> None:
+        """A lone bound holds for every variable. The other bound, `names` or `A` says how many."""
         self.lower, self.upper = self._bounds("lower", lower, -1), self._bounds("upper", upper, 1)
-        if np.ndim(lower) == np.ndim(upper) == 0:
-            self.is_scalar = True
-        if len(self.lower) != len(self.upper):
-            raise ValueError(f"lower has {len(self.lower)} entries but upper has {len(self.upper)}")
+        self.names = None if names is None else _listed_names(names)
+        if (A is None) != (b is None):
+            raise ValueError("A and b must be given together")
+        matrix = None if A is None else checks.number_array("A", A, 2)
+        if np.ndim(lower) or np.ndim(upper):
+            variables = len(self.lower if np.ndim(lower) else self.upper)
+        else:
+            columns = default_count if matrix is None else matrix.shape[1]
+            variables = len(self.names) if self.names else columns
+            if variables == 1:
+                self.is_scalar = True
+        self.lower = self.lower if np.ndim(lower) else self.lower.repeat(variables)
+        self.upper = self.upper if np.ndim(upper) else self.upper.repeat(variables)
+        if len(self.upper) != variables:
+            raise ValueError(
+                f"lower has {variables} entries but upper has {len(self.upper)}. For one bound on "
+                f"every variable, give a number and not a list"
+            )
         for axis in np.flatnonzero(self.lower > self.upper):
             raise ValueError(
                 f"lower[{axis}] = {self.lower[axis]:g} exceeds upper[{axis}] = {self.upper[axis]:g}"
             )
-        self.names = None if names is None else _checked_names(names, len(self.lower))
-        if (A is None) != (b is None):
-            raise ValueError("A and b must be given together")
-        variables = len(self.lower)
-        self.A = np.empty((0, variables)) if A is None else checks.number_array("A", A, 2)
+        if self.names is not None and not len(self.names) == len(set(self.names)) == variables:
+            raise ValueError(f"names must be {variables} different strings, not {names!r}")
+        self.A = np.empty((0, variables)) if matrix is None else matrix
         self.b = np.empty(0) if b is None else checks.number_array("b", b)
         if self.A.shape != (len(self.b), variables):
             raise ValueError(
@@ -110,17 +128,10 @@ class Box(Space):
             raise ValueError(f"{name} must have {len(self.lower)} entries, not {len(vector)}")
         return vector
 
-    def _feasible_vector(self, x: Any, name: str) -> np.ndarray:
-        vector = self.vector(x, name)
-        if not self.contains(vector):
-            raise ValueError(f"{name} = {x!r} is outside {self!r}")
-        return vector
 
-
-def _checked_names(names: Sequence[str], count: int) -> tuple[str, ...]:
-    listed = tuple(names) if isinstance(names, Iterable) and not isinstance(names, str) else None
+def _listed_names(names: Sequence[str]) -> tuple[str, ...]:
+    is_list = isinstance(names, Iterable) and not isinstance(names, str | set | frozenset)
+    listed = tuple(names) if is_list else None
     if listed is None or not all(isinstance(name, str) for name in listed):
         raise TypeError(f"names must be a list of strings, not {names!r}")
-    if len(listed) != count or len(set(listed)) != count:
-        raise ValueError(f"names must be {count} different strings, not {names!r}")
     return listed

@@ -3,6 +3,7 @@
 import itertools
 import reprlib
 from collections.abc import Iterable
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +11,10 @@ import numpy as np
 
 from simlib.core import Space
 from simlib.core.space import MAX_LISTED, same_value
+from simlib.spaces.box import OutsideError
+
+# How a table's empty cell prints. It is a fault in the data, and not a choice that was dropped.
+_BLANKS = ("", "nan", "None", "<NA>", "NaT")
 
 
 class Choices(Space):
@@ -18,7 +23,8 @@ class Choices(Space):
     It is not a copy, so a simulator must not change it.
 
     Args:
-        values: From 1 to 1,000,000 alternatives, in a fixed order: a set is refused.
+        values: From 1 to 1,000,000 alternatives, in a fixed order. A dict gives its keys. A set
+            is refused, and so is a lone string.
 
     Example:
         >>> import simlib
@@ -30,7 +36,13 @@ class Choices(Space):
     def __init__(self, values: Iterable[Any]) -> None:
         if isinstance(values, set | frozenset):
             raise TypeError("values must be in order for a seed to repeat a run: sort the set")
-        if not isinstance(values, Iterable):
+        if isinstance(values, str | bytes | bytearray):
+            text = reprlib.repr(values)
+            raise TypeError(
+                f"values must be a list of alternatives, not the lone string {text}. Write "
+                f"Choices([{text}]) for that one choice, or Choices(list({text})) for its letters"
+            )
+        if not np.iterable(values):
             raise TypeError(f"values must be a list of alternatives, not {values!r}")
         if hasattr(values, "columns"):
             raise TypeError('values is a table: pass a column, or table.to_dict("records")')
@@ -55,9 +67,11 @@ class Choices(Space):
             return self._positions[x]
         except (KeyError, TypeError):
             for position, value in enumerate(self.values):
-                if same_value(value, x):
-                    return position
-        raise ValueError(f"{name} must be one of the choices, not {x!r}")
+                with suppress(TypeError):  # pandas' NA is neither equal nor unequal to anything
+                    if same_value(value, x):
+                        return position
+        kind = ValueError if str(x).strip() in _BLANKS else OutsideError
+        raise kind(f"{name} must be one of the choices, not {x!r}")
 
     def points(self) -> range:
         return range(len(self.values))

@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from simlib.core import Point
 from simlib.core.space import MAX_LISTED
 from simlib.spaces import lattice
-from simlib.spaces.box import Box
+from simlib.spaces.box import Box, OutsideError
 from simlib.spaces.region import Region
 
 # Stands for an infinite bound. Beyond it, doubles no longer tell neighbouring points apart well.
@@ -25,8 +25,9 @@ class Integers(Box):
     """Integer vectors with `lower <= x <= upper` and `A @ x <= b`. `x` is a tuple of ints.
 
     Args:
-        lower: The least value of each variable, which may be minus infinity.
-        upper: The greatest, which may be infinity.
+        lower: The least value of each variable, which may be minus infinity. A lone number holds
+            for every variable; the other bound, `names` or `A` then says how many there are.
+        upper: The greatest, likewise, which may be infinity.
         A: A row of coefficients for each linear constraint. Write an equality as two rows, one the
             negative of the other.
         b: The limit of each constraint.
@@ -110,7 +111,9 @@ class Integers(Box):
         return tuple(point if self.contains(point) else self._anchor.tolist())
 
     def point(self, x: Any, name: str = "x") -> tuple[int, ...]:
-        return tuple(_whole(name, self._feasible_vector(x, name)).astype(np.int64).tolist())
+        if not self.contains(vector := _whole(name, self.vector(x, name))):
+            raise OutsideError(f"{name} = {x!r} is outside {self!r}")
+        return tuple(vector.astype(np.int64).tolist())
 
     def points(self) -> Sequence[Point]:
         if self._feasible_ranks is None:

@@ -10,15 +10,15 @@ import numpy as np
 from simlib.core import Point, Space
 from simlib.core.outputs import as_mapping
 from simlib.core.space import MAX_LISTED
-from simlib.spaces.box import Box, NamedVector
+from simlib.spaces.box import Box, NamedVector, OutsideError
 from simlib.spaces.choices import Choices
 
 
 class Mixed(Space):
     """Several spaces, joined by name. `x` has an entry for each: `x.staff`, or `x["staff"]`.
 
-    A part whose bounds are lone numbers gives a number, one whose bounds are lists gives a tuple,
-    and `Choices` gives the value. Linear constraints hold within a part, and not between parts.
+    A part with one variable between lone numbers gives a number, `Choices` gives the value, and any
+    other part gives a tuple. Linear constraints hold within a part, and not between parts.
 
     Args:
         parts: A `Choices`, `Integers` or `Reals` for each name, as keyword arguments.
@@ -104,8 +104,15 @@ class Mixed(Space):
                 f"{name} must be a dict or a tuple, with an entry for each of {list(self.names)}, "
                 f"not {x!r}"
             )
-        entries = zip(self.parts.items(), x, strict=True)
-        return _joined(part.point(entry, f"{name}.{key}") for (key, part), entry in entries)
+        points, outside = [], None
+        for (key, part), entry in zip(self.parts.items(), x, strict=True):
+            try:
+                points.append(part.point(entry, f"{name}.{key}"))
+            except OutsideError as error:  # it must not hide a later entry that makes no sense
+                outside = outside or error
+        if outside:
+            raise outside
+        return _joined(points)
 
     def contains(self, x: Any) -> bool:
         """Test whether a decision is feasible.

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from simlib.core import Point, checks
 from simlib.spaces import polytope, polytope_points
-from simlib.spaces.box import Box
+from simlib.spaces.box import Box, OutsideError
 from simlib.spaces.lattice import MAX_LINKED_VARIABLES
 
 _REJECTION_BATCHES = (4, 64, 1024)
@@ -20,9 +20,10 @@ class Reals(Box):
     """Real vectors with `lower <= x <= upper` and `A @ x <= b`. `x` is a tuple of floats.
 
     Args:
-        lower: The least value of each variable, which may be minus infinity.
-        upper: The greatest, which may be infinity. A search takes the scale of an unbounded
-            variable from `x0`.
+        lower: The least value of each variable, which may be minus infinity. A lone number holds
+            for every variable; the other bound, `names`, `A` or `log` then says how many there are.
+        upper: The greatest, likewise, which may be infinity. A search takes the scale of an
+            unbounded variable from `x0`.
         A: A row of coefficients for each linear constraint. Write an equality as two rows, one the
             negative of the other. Constraints hold to rounding: 1e-12 of the size of their terms.
         b: The limit of each constraint.
@@ -38,7 +39,7 @@ class Reals(Box):
         >>> space = simlib.Reals([0, 1], [1, 5], names=["share", "rate"])
         >>> space.value((0.5, 2.0)).rate
         2.0
-        >>> shares = simlib.Reals([0] * 3, [1] * 3, A=[[1, 1, 1], [-1, -1, -1]], b=[1, -1])
+        >>> shares = simlib.Reals(0, 1, A=[[1, 1, 1], [-1, -1, -1]], b=[1, -1])
         >>> shares.contains([0.1, 0.2, 0.7]), shares.contains([0.1, 0.2, 0.6])
         (True, False)
     """
@@ -53,8 +54,11 @@ class Reals(Box):
         *,
         names: Sequence[str] | None = None,
     ) -> None:
-        super().__init__(lower, upper, A, b, names)
-        self.log = _flags(log, len(self.lower))
+        flags = _flags(log)
+        super().__init__(lower, upper, A, b, names, default_count=flags.size or 1)
+        if flags.ndim and len(flags) != (count := len(self.lower)):
+            raise ValueError(f"log must be one flag, or one for each of the {count} variables")
+        self.log = np.full(len(self.lower), flags)
         for axis in np.flatnonzero(self.log & (self.lower <= 0)):
             raise ValueError(
                 f"a log scale needs a positive lower bound, but lower[{axis}] = "
@@ -63,7 +67,7 @@ class Reals(Box):
         halves = self.upper / 2 - self.lower / 2
         for axis in np.flatnonzero(np.isfinite(halves) & (halves > sys.float_info.max / 2)):
             raise ValueError(
-                f"upper[{axis}] − lower[{axis}] overflows a float: for no bound, use math.inf"
+                f"upper[{axis}] - lower[{axis}] overflows a float: for no bound, use math.inf"
             )
         # The variables that constraints link, their shape, and the box that is left of the bounds.
         self.linked = self.A.any(axis=0)
@@ -153,7 +157,7 @@ class Reals(Box):
 
     def point(self, x: Any, name: str = "x") -> tuple[float, ...]:
         if not self.contains(vector := self.vector(x, name)):
-            raise ValueError(f"{name} = {x!r} is outside {self!r}: {self._fault(vector)}")
+            raise OutsideError(f"{name} = {x!r} is outside {self!r}: {self._fault(vector)}")
         return tuple(vector.tolist())
 
     def _fault(self, vector: np.ndarray) -> str:
@@ -176,10 +180,7 @@ class Reals(Box):
         return f"Reals({', '.join(pieces)})"
 
 
-def _flags(log: Any, count: int) -> np.ndarray:
+def _flags(log: Any) -> np.ndarray:
     if not isinstance(log, list | tuple) and np.ndim(log) == 0:
-        return np.full(count, checks.flag("log", log))
-    flags = [checks.flag("each entry of log", flag) for flag in log]
-    if len(flags) != count:
-        raise ValueError(f"log must be one flag, or one for each of the {count} variables")
-    return np.array(flags)
+        return np.array(checks.flag("log", log))
+    return np.array([checks.flag("each entry of log", flag) for flag in log])

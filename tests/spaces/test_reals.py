@@ -75,7 +75,7 @@ def test_samples_are_uniform_on_their_scale():
         ((0, math.nan), "upper"),
         ((-1e308, 1e308), "for no bound, use math.inf"),
         ((0, 1, [[1]]), "A and b must be given together"),
-        ((0, 1, [[1, 1]], [1]), "a column for each"),
+        (([0], [1], [[1, 1]], [1]), "a column for each"),
     ],
 )
 def test_bad_arguments_are_named(arguments, message):

@@ -8,7 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 from scipy import stats
 
-from simlib import Choices, Integers, Reals
+from simlib import Choices, Integers, Mixed, Reals
+from simlib.engine.storage import fingerprint
 
 
 @st.composite
@@ -73,6 +74,38 @@ def test_named_variables_answer_to_position_attribute_and_key():
     assert repr(x) == "(count=1, night shift=2)"
 
 
+@pytest.mark.parametrize(
+    ("kind", "lower", "upper", "options", "count"),
+    [
+        (Reals, 0, [1, 2, 3], {}, 3),
+        (Reals, [0, 0], 5, {}, 2),
+        (Reals, np.float64(0), np.array([1, np.inf]), {}, 2),
+        (Reals, 0, 1, {"A": [[1, 1, 1]], "b": [1]}, 3),
+        (Reals, 1, 9, {"log": [True, False]}, 2),
+        (Reals, 1, 9, {"log": True, "names": ["a", "b"]}, 2),
+        (Integers, 0, 9, {"names": ["a", "b"]}, 2),
+        (Integers, 0, np.inf, {"A": [1, 2], "b": 4}, 2),
+        (Integers, -np.inf, [1, 2], {}, 2),
+    ],
+)
+def test_a_lone_bound_holds_for_every_variable(kind, lower, upper, options, count):
+    short = Mixed(part=kind(lower, upper, **options))
+    full = Mixed(part=kind(np.full(count, lower), np.full(count, upper), **options))
+    assert fingerprint.of_space(short) == fingerprint.of_space(full)
+    assert len(short.value(short.start(np.random.default_rng(1))).part) == count
+
+
+@pytest.mark.parametrize("options", [{}, {"names": ["a"]}, {"log": [True]}, {"A": [[1]], "b": [2]}])
+def test_one_variable_between_lone_bounds_is_a_number_in_mixed(options):
+    space = Mixed(lone=Reals(1, 3, **options), listed=Reals(1, [3], **options))
+    assert space.value((2.0, 2.0)) == (2.0, (2.0,))
+
+
+def test_a_dict_gives_its_keys_as_choices():
+    prices = {"spt": 2, "fifo": 1}
+    assert Choices(prices).values == Choices(prices.keys()).values == ("spt", "fifo")
+
+
 def test_choices_may_be_unhashable_or_none():
     values = [{"a": 1}, np.arange(3), None, [1, 2]]
     space = Choices(values)
@@ -86,6 +119,10 @@ def test_choices_may_be_unhashable_or_none():
         (lambda: Choices([]), ValueError, "values"),
         (lambda: Choices(5), TypeError, "values"),
         (lambda: Choices({"a", "b"}), TypeError, "sort the set"),
+        (lambda: Choices(np.array(5)), TypeError, "values must be a list"),
+        (lambda: Choices("fifo"), TypeError, r"Choices\(\['fifo'\]\).*list\('fifo'\)"),
+        (lambda: Choices(np.str_("fifo")), TypeError, "lone string"),
+        (lambda: Choices(b"fifo"), TypeError, "lone string"),
         (lambda: Choices(itertools.count()), ValueError, "1,000,000"),
         (lambda: Integers([0, 5], [1, 4]), ValueError, r"lower\[1\] = 5 exceeds"),
         (lambda: Integers([0], [1, 1]), ValueError, "upper has 2"),
@@ -95,6 +132,15 @@ def test_choices_may_be_unhashable_or_none():
         (lambda: Integers([0], [2], A=[[1]]), ValueError, "A and b"),
         (lambda: Integers([0], [2], A=[[1, 1]], b=[1]), ValueError, "A must have"),
         (lambda: Reals([0], [np.nan]), ValueError, "upper"),
+        (lambda: Reals([0, 0], [1, 1, 1]), ValueError, "lower has 2 entries but upper has 3"),
+        (lambda: Reals(2, [3, 1]), ValueError, r"lower\[1\] = 2 exceeds"),
+        (lambda: Reals(0, []), ValueError, "upper"),
+        (lambda: Reals(0, 1, names=[]), ValueError, "names"),
+        (lambda: Reals(0, [1, 2], names=["a"]), ValueError, "names must be 2"),
+        (lambda: Reals(0, 1, names={"a", "b"}), TypeError, "names must be a list"),
+        (lambda: Reals(0, 1, [[1, 1, 1]], [1], names=["a", "b"]), ValueError, "A must have"),
+        (lambda: Reals(1, 2, log=[True], names=["a", "b"]), ValueError, "each of the 2 variables"),
+        (lambda: Reals(1, 2, log=[]), ValueError, "log must be"),
         (lambda: Reals([], []), ValueError, "lower"),
         (lambda: Reals([0, 0], [1, 1], names=["a", "a"]), ValueError, "names"),
         (lambda: Reals([0, 0], [1, 1], names="ab"), TypeError, "names"),

@@ -14,7 +14,7 @@ from simlib.core import Point, Problem, Result, Space
 from simlib.core.outputs import COLUMN_PREFIX, as_mapping, as_measured, check_keys
 from simlib.engine.storage.tables import OWN_COLUMNS
 from simlib.spaces import Box, Choices, Mixed
-from simlib.spaces.outside import OutsideError
+from simlib.spaces.box import NamedVector, OutsideError
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -94,7 +94,9 @@ def _point(x: Any, space: Space, name: str) -> Point:
 def _from_text(x: Any, space: Space) -> Any:
     """An `x` that has been through a CSV file, which makes text of a tuple; or else `x` itself."""
     if isinstance(space, Mixed) and isinstance(x, tuple) and len(x) == len(space.names):
-        return tuple(map(_from_text, x, space.parts.values()))
+        labelled = vars(x) if isinstance(x, NamedVector) else as_mapping(x) or {}
+        entries = map(labelled.get, space.names) if set(labelled) == set(space.names) else x
+        return tuple(map(_from_text, entries, space.parts.values()))
     if isinstance(x, str) and not (isinstance(space, Choices) and _is_a_choice(x, space)):
         text = re.sub(r"[^(,=]+=", "", x) if isinstance(space, Box) else x  # (a=1, b=2)
         with suppress(ValueError, TypeError, SyntaxError, RecursionError, MemoryError):
@@ -140,7 +142,7 @@ def _table_rows(table: "pd.DataFrame", problem: Problem) -> Iterator[tuple[str, 
     if not (x_columns and y_columns):
         wanted = "x" if isinstance(space, Choices) else "x, or one for each variable,"
         each = "each output" if outputs else "observation"
-        hint = "; give read_checkpoint the space" if "position" in table else ""
+        hint = "; give read_checkpoint the space that its run had" if "position" in table else ""
         raise ValueError(
             f"earlier needs a row for each replication, with a column called {wanted} and one "
             f"called {'after ' * bool(outputs)}{each}. It has {list(table.columns)}{hint}"

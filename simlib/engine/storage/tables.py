@@ -50,7 +50,10 @@ def read_checkpoint(path: str | os.PathLike[str], space: Space | None = None) ->
     header, journal, _ = checkpoint.read(Path(path))
     entries, described = list(journal.entries()), header.get("run", {}).get("space", {})
     if space is not None and header and not fingerprint.describes(described, space):
-        raise ValueError(f"space is not the one that checkpoint {path} was made with")
+        raise ValueError(
+            f"space is not the one that checkpoint {path} was made with. Give the one that its "
+            f"run had, or none, even if the table is for a run on another space"
+        )
     if space is None and "choices" in header:
         space = _stand_in(described, header["choices"])
     xs = [it.point if space is None else space.value(it.point) for it, _ in entries]

@@ -8,7 +8,8 @@ from engine_support import BOWL, EVERY_SOLVER, SMALL_SPACE, bowl
 from support import recorded
 
 import simlib
-from simlib import Choices, Problem, solve
+from simlib import Choices, Integers, Mixed, Problem, Reals, solve
+from simlib.engine.storage.earlier import checked_earlier
 
 RNG = np.random.default_rng(1)
 PAIRS = [((a, b), bowl((a, b), RNG)) for a in range(-6, 7, 3) for b in (-5, -2, 4) for _ in "123"]
@@ -90,13 +91,17 @@ def test_a_checkpoints_table_starts_another_solver(tmp_path):
     [
         ("old.csv", TypeError, "read_csv"),
         ([1.0, 2.0], TypeError, "pairs of x and observation"),
-        ([((0, 0), 1), ((99, 0), 1)], ValueError, "earlier, pair 2: x .* outside"),
+        ([((99, 0), 1), ((0, 99), 1)], ValueError, "earlier, pair 1: x .* outside.* None of"),
+        ([((0, 0), 1), ((99, 0, 0), 1)], ValueError, "pair 2: x must have 2 entries"),
+        ([((0, 0), 1), ((99, 0.5), 1)], ValueError, "pair 2: x must hold whole numbers"),
+        ([((0, 0), 1), ((99, np.nan), 1)], ValueError, "pair 2: x must hold finite numbers"),
+        ([((0, 0), 1), ((99, 0), "n/a")], TypeError, "pair 2: an observation must be"),
         ([((0, 0), "1,5")], TypeError, "pair 1: an observation must be a finite number"),
         (TABLE.assign(observation=[1.0] * 44 + [np.nan]), ValueError, "row 44: an observation"),
         (TABLE.drop(columns="b"), ValueError, r"It has \['a', 'observation'\]"),
         (solve(BOWL, simlib.AHA(), 50).samples, ValueError, "a row for each replication"),
     ],
-    ids=range(7),
+    ids=range(11),
 )
 def test_bad_data_are_named_before_any_simulation(earlier, error, words):
     problem, recorder = recorded(BOWL)
@@ -128,3 +133,72 @@ def test_columns_are_matched_to_variables_or_refused(tmp_path):
     table = simlib.read_checkpoint(tmp_path / "run")
     result = solve(plane, budget=40, seed=2, earlier=table)
     assert f"began with {len(table)} earlier" in result.notes[0]
+
+
+def length(x, rng):
+    """Tells every x apart that these tests use, whatever its space."""
+    return sum(map(ord, str(x))) + rng.normal(0, 0.01)
+
+
+RULES = ["fifo", "spt", "edd"]
+WIDE = Mixed(staff=Integers(1, 6), rule=Choices(RULES))
+NARROWED = {
+    "bounds": (Reals(-9, [9, 9]), Reals(0, [9, 9]), lambda x: min(x) >= 0),
+    "whole bounds": (Integers(0, 9), Integers(0, 4), lambda x: x[0] <= 4),
+    "a constraint": (Reals(0, [1, 1]), Reals(0, 1, [[1, 1]], [1]), lambda x: sum(x) <= 1),
+    "a choice": (Choices(RULES), Choices(["edd", "fifo"]), lambda x: x != "spt"),
+    "a number": (Choices([1, 0, 2]), Choices([2, 0]), lambda x: x != 1),
+    "parts": (
+        WIDE,
+        Mixed(rule=Choices(["edd", "fifo"]), staff=Integers(1, 4)),
+        lambda x: x.staff <= 4 and x.rule != "spt",
+    ),
+}
+
+
+@pytest.mark.parametrize(("wide", "narrow", "is_inside"), NARROWED.values(), ids=NARROWED)
+def test_rows_outside_a_narrowed_space_are_left_out(wide, narrow, is_inside, tmp_path):
+    solve(Problem(length, wide), simlib.RandomSearch(), 300, seed=1, checkpoint=tmp_path / "run")
+    table = simlib.read_checkpoint(tmp_path / "run")
+    inside = table.x.map(is_inside)
+    problem = Problem(length, narrow)
+    expected = solve(problem, budget=30, seed=1, earlier=table[inside])
+    note = (
+        f"left out {sum(~inside)} of the {len(table)} earlier observations for lying outside the "
+        f"space, beginning with row {inside.idxmin()}"
+    )
+    result = solve(problem, budget=30, seed=1, earlier=table)
+    assert (result.x, result.mean) == (expected.x, expected.mean)
+    assert result.notes == (note, *expected.notes)
+    from_csv = pd.read_csv(io.StringIO(table.to_csv()))
+    assert checked_earlier(from_csv, problem).notes == (note,)
+    pairs = zip(table.x, table.observation, strict=True)
+    assert checked_earlier(pairs, problem) == checked_earlier(table[inside], problem)
+
+
+@pytest.mark.parametrize("choices", [RULES, [2, 0, 1], [(1, 2), (3, 4), (5, 6)]], ids=str)
+def test_a_checkpoints_choices_are_matched_by_value_and_not_by_position(choices, tmp_path):
+    old, new = Choices(choices), Choices(choices[:0:-1])
+    solve(Problem(length, old), simlib.OCBA(), 30, seed=1, checkpoint=tmp_path / "run")
+    with pytest.raises(ValueError, match="the one that its run had"):
+        simlib.read_checkpoint(tmp_path / "run", new)
+    kept = checked_earlier(simlib.read_checkpoint(tmp_path / "run", old), Problem(length, new))
+    assert list(kept) == [0, 1]
+    for point, own in kept.items():
+        assert own == pytest.approx([length(new.value(point), RNG)] * 10, abs=0.1)
+
+
+@pytest.mark.parametrize("blank", [None, np.nan, pd.NA, " "], ids=repr)
+def test_an_empty_cell_is_not_a_dropped_choice_even_in_a_row_that_is_outside(blank):
+    rules = pd.Series(["fifo", blank], dtype=object)
+    table = pd.DataFrame({"staff": [1, 99], "rule": rules, "observation": 1.0})
+    with pytest.raises(ValueError, match=r"row 1: x\.rule must be one of the choices"):
+        checked_earlier(table, Problem(length, WIDE))
+
+
+def test_each_observation_of_a_point_outside_is_counted():
+    run = simlib.AskTell(Integers(0, 4), budget=10, earlier={1: [1, 2], 7: [1, 2, 3]})
+    while not run.done:
+        for trial in run.ask():
+            run.tell(trial, RNG.normal())
+    assert run.result.notes[0].startswith("left out 3 of the 5 earlier observations")
