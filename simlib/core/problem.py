@@ -1,6 +1,7 @@
 """What is to be optimized."""
 
 import inspect
+import sys
 import warnings
 from collections.abc import Callable
 from dataclasses import KW_ONLY, dataclass, field
@@ -152,7 +153,7 @@ class Problem:
     def takes_two_arguments(self) -> bool:
         """Whether `simulate` needs a second argument, or calls one `rng`. :meta private:"""
         try:
-            signature = inspect.signature(self.simulate, follow_wrapped=False)
+            signature = signature_of(self.simulate)
             signature.bind("x")
         except (TypeError, ValueError):
             return True
@@ -207,10 +208,20 @@ class Problem:
         return f"<{self.name}: {goal} over {self.space!r}{subject_to}>"
 
 
+def signature_of(function: Any, follow_wrapped: bool = False) -> inspect.Signature:
+    """Without evaluating annotations, which may name what only a type checker imports."""
+    options: dict[str, Any] = {"follow_wrapped": follow_wrapped}
+    if sys.version_info >= (3, 14):
+        from annotationlib import Format
+
+        options["annotation_format"] = Format.STRING
+    return inspect.signature(function, **options)
+
+
 def _check_arguments(name: str, function: Any, *arguments: str, advice: str = "") -> None:
     checks.function(name, function)
     try:
-        inspect.signature(function, follow_wrapped=False).bind(*arguments)
+        signature_of(function).bind(*arguments)
     except TypeError:
         call = f"{name}({', '.join(arguments)})"
         raise TypeError(f"{name} must be callable as {call}{advice}") from None

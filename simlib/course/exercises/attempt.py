@@ -1,13 +1,14 @@
 """A student's function as a check calls it: whatever goes wrong becomes a `Mistake` in words."""
 
 import copy
-import inspect
 import traceback
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 import scipy  # which loads `stats` on first use, so that the `simlib` command starts quickly
+
+from simlib.core.problem import signature_of
 
 # The chance that one statistical test fails a right answer. A check may make a hundred of them,
 # and still fail a right answer less than once in a thousand.
@@ -97,7 +98,7 @@ class Attempt:
 
     def _on_error(self, error: BaseException) -> str:
         try:
-            inspect.signature(self._function).bind(*self._arguments)
+            signature_of(self._function, follow_wrapped=True).bind(*self._arguments)
         except (TypeError, ValueError):
             return f"The check calls {self.call}, so keep the starter's arguments, in their order."
         return f"{self.call} stopped{self.line_of(error)} with {type(error).__name__}: {error}"
