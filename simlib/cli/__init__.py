@@ -1,5 +1,8 @@
 """The `simlib` command."""
 
+import io
+import sys
+
 import typer
 
 from simlib.cli import course, port
@@ -14,3 +17,10 @@ app.command()(course.init)
 app.command(context_settings={"allow_extra_args": True, "ignore_unknown_options": True})(course.lab)
 app.command()(course.run)
 app.command()(port.port)
+
+
+@app.callback()
+def _escape_what_cannot_be_encoded() -> None:
+    # A path or a vessel's name may be in any script. Python does the same for stderr.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")

@@ -1,6 +1,5 @@
 """`simlib port`."""
 
-import sys
 import tempfile
 from pathlib import Path
 from typing import Annotated, Any
@@ -117,9 +116,9 @@ def port(
             plan = ports.read_plan(evaluate, quay, encoding=encoding, day_first=day_first)
             _check_writable(written, calls)
             found = ports.evaluate(quay, plan, replications=replications, seed=seed)
-        _say(repr(found))
+        typer.echo(repr(found))
         _write(found, written)
-    _say(f"{'written':<13}{', '.join(map(str, written))}")
+    typer.echo(f"{'written':<13}{', '.join(map(str, written))}")
     if not found.meets_limit:
         if evaluate is None:
             typer.echo(
@@ -183,9 +182,3 @@ def _write(found: ports.Assessment, paths: list[Path]) -> None:
             paths[0] = path.with_stem(f"{path.stem}-seed-{found.seed}")
             found.save(paths[0])
     write_atomically(picture, png(plot_plan(found)))
-
-
-def _say(text: str) -> None:
-    """Print `text`, escaping any character that the console cannot encode."""
-    encoding = sys.stdout.encoding or "utf-8"
-    typer.echo(text.encode(encoding, "backslashreplace").decode(encoding))
