@@ -8,6 +8,7 @@ from hypothesis import settings
 from simlib.viz.interactive import CHECK_VARIABLE
 
 os.environ[CHECK_VARIABLE] = "1"
+pytest.register_assert_rewrite("release_cases")
 
 settings.register_profile("seeded", derandomize=True, database=None, deadline=None, max_examples=60)
 settings.load_profile("seeded")

@@ -1,30 +1,54 @@
-"""The runs that tests/release pins. They use public names only, so that any version can make them.
+"""The runs that tests/release pins. They use only the latest release's public names.
 
-A case that has been recorded is never changed or removed; new ones may be added.
+A case is recorded once, by one release. It is never changed or removed; new ones may be added.
 """
 
 import dataclasses
 import hashlib
 import json
 import math
+import random
 import re
 from pathlib import Path
 
 import nbformat
 import numpy as np
-import threadpoolctl
+import pytest
 import typer
 
 import simlib
 from simlib import course, port, problems
 from simlib.cli import app
 
-RELEASE = Path(__file__).parent / "release" / "86ea369"
-FILES = RELEASE / "files"
+# Oldest first. Each folder holds only what the earlier ones lack.
+RELEASES = [Path(__file__).parent / "release" / commit for commit in ("86ea369", "8649cce")]
 
 
-def recorded(name):
-    return json.loads((RELEASE / f"{name}.json").read_text(encoding="utf-8"))
+def recorded(kind, release):
+    path = release / f"{kind}.json"
+    return json.loads(path.read_text(encoding="utf-8")) if path.exists() else {}
+
+
+def each_record(kind):
+    """Runs a test on the `name` and the `released` value of every release's records."""
+    return pytest.mark.parametrize(
+        ("name", "released"),
+        [
+            pytest.param(name, value, id=f"{release.name}-{name}")
+            for release in RELEASES
+            for name, value in recorded(kind, release).items()
+        ],
+    )
+
+
+def released_file(name):
+    [path] = [it / "files" / name for it in RELEASES if (it / "files" / name).exists()]
+    return path
+
+
+def released_names(releases=RELEASES):
+    texts = [(release / "public_names.txt").read_text(encoding="utf-8") for release in releases]
+    return "".join(texts).splitlines()
 
 
 def plain(value):
@@ -81,6 +105,34 @@ UNBOUNDED = simlib.Problem(bowl, simlib.Integers([-math.inf] * 2, [math.inf] * 2
 SMOOTH = simlib.Problem(bowl, simlib.Reals([-9, -9], [9, 9]))
 WELLS, INVENTORY = problems.multimodal(), problems.inventory()
 EARLIER = {4: [-0.2, 3.1, -4.0], 9: [], 10: [5.5, -9.0]}
+
+
+def day(staff, rng):
+    wait = 60 / staff + rng.normal(0, 4)
+    return {"cost": 10 * staff + rng.normal(), "wait": wait, "on_time": wait < 21, "pay": 8 * staff}
+
+
+def shift(x, rng):
+    cost = (x.staff - 4) ** 2 + (x.rate - 0.3) ** 2 + len(x.rule) + rng.normal()
+    return {"cost": cost, "wait": 60 / x.staff + rng.normal(0, 4)}
+
+
+def staffing(objective, **constraints):
+    return simlib.Problem(day, STAFF, objective=objective, constraints=constraints)
+
+
+STAFF = simlib.Choices([2, 3, 4, 5])
+WAITING = staffing("cost", wait=(None, 17))
+ROSTER = simlib.Problem(
+    shift,
+    simlib.Mixed(
+        staff=simlib.Integers(1, 9), rate=simlib.Reals(0, 1), rule=simlib.Choices(["fifo", "spt"])
+    ),
+    objective="cost",
+)
+CUT = simlib.Problem(bowl, simlib.Reals([-9, -9], [9, 9], [[1, 1]], [0]))
+LOGARITHMIC = simlib.Problem(bowl, simlib.Reals([0.01, -9], [100, 9], log=[True, False]))
+HALF_OPEN = simlib.Problem(bowl, simlib.Reals([0, -math.inf], [math.inf] * 2))
 
 # Each is the arguments of `solve`: a problem, a solver, a budget, and any further ones.
 SOLVES = {
@@ -145,7 +197,47 @@ SOLVES = {
     "AnnealThenSelect, cut short": (BOWL, simlib.AnnealThenSelect(delta=0.01), 700, {}),
     "ResponseSurface": (BOWL, course.ResponseSurface(), 400, {}),
     "StochasticApproximation": (BOWL, course.StochasticApproximation(), 400, {}),
+    "SPSA": (SMOOTH, simlib.SPSA(), 400, {}),
+    "SPSA, common": (SMOOTH, simlib.SPSA(gradients=2), 200, {"common_random_numbers": True}),
+    "SPSA, unbounded": (HALF_OPEN, simlib.SPSA(), 200, {"x0": (9, 5), "final_replications": 20}),
+    "TrustRegion": (SMOOTH, simlib.TrustRegion(), 200, {}),
+    "TrustRegion, log": (LOGARITHMIC, simlib.TrustRegion(radius=0.1), 100, {"x0": (1, 5)}),
+    "StochasticKriging": (BOWL, simlib.StochasticKriging(visits=12), 60, {}),
+    "StochasticKriging, batch": (BOWL, simlib.StochasticKriging(visits=12, batch=2), 60, {}),
+    "CMAES": (SMOOTH, simlib.CMAES(), 200, {}),
+    "CMAES, constraint": (CUT, simlib.CMAES(population=6, replications=2), 100, {}),
+    "AndradottirKim": (WAITING, simlib.AndradottirKim(delta=1, epsilon=1), None, {}),
+    "AndradottirKim, verdict": (
+        WAITING,
+        simlib.AndradottirKim(delta=1, epsilon=1),
+        None,
+        {"final_replications": 200},
+    ),
+    "AndradottirKim, two limits and an exact cost": (
+        staffing("pay", wait=(None, 17), cost=(25, None)),
+        simlib.AndradottirKim(delta=1, epsilon={"wait": 1, "cost": 0.5}),
+        None,
+        {"common_random_numbers": True},
+    ),
+    "AndradottirKim, none feasible": (
+        staffing("cost", wait=(None, 5)),
+        simlib.AndradottirKim(delta=1, epsilon=1),
+        None,
+        {"final_replications": 200},
+    ),
+    "AndradottirKim, cut short": (WAITING, simlib.AndradottirKim(delta=1, epsilon=0.1), 150, {}),
+    "ISC, transitions": (WELLS, simlib.ISC(delta=0.2, transitions="statistical"), 20_000, {}),
+    "KN, outputs": (staffing("wait"), simlib.KN(delta=1), None, {"final_replications": 30}),
+    "RandomSearch, mixed": (ROSTER, simlib.RandomSearch(), 200, {}),
+    "RandomSearch, log": (LOGARITHMIC, simlib.RandomSearch(), 200, {}),
+    "RandomSearch, constraint": (CUT, simlib.RandomSearch(), 200, {}),
+    "OCBA, earlier": (TEN, simlib.OCBA(), 300, {"earlier": {4: [-0.2, 3.1], 10: [5.5, -9.0]}}),
 }
+
+# Rounding moves these solvers' points, so their runs are too short for that to grow, and are
+# compared to `TOLERANCE`. A resume on another processor may begin a new search.
+ROUNDING_SOLVERS = (simlib.SPSA, simlib.TrustRegion, simlib.StochasticKriging, simlib.CMAES)
+TOLERANCE = 1e-5
 
 # `compare` runs these in compiled kernels, which draw other random numbers than `solve`.
 COMPILED = {
@@ -174,7 +266,29 @@ class Watched:
 
 def answer_in(result):
     names = "x mean interval replications fresh observations stop_reason guarantee_holds"
-    return {name: plain(getattr(result, name)) for name in names.split()}
+    answer = {name: getattr(result, name) for name in names.split()}
+    if result.outputs:
+        means = {name: estimate.value for name, estimate in result.outputs.items()}
+        answer |= {"outputs": means, "feasible": result.feasible}
+    return plain(answer)
+
+
+def assert_same_answer(present, released, tolerance=None):
+    """All must be as released, but for the inference from fresh replications, which may improve."""
+    present, released = dict(present), dict(released)
+    if released["fresh"]:
+        low, high = map(float, present.pop("interval"))
+        released_low, released_high = map(float, released.pop("interval"))
+        assert low <= present["mean"] <= high
+        assert max(low, released_low) <= min(high, released_high)
+        if released.get("feasible") and released["replications"] < 150:  # too few to be sure
+            assert present.pop("feasible") in (released.pop("feasible"), None)
+    if tolerance:
+        released = {
+            name: it if isinstance(it, int | str) else pytest.approx(it, tolerance, tolerance)
+            for name, it in released.items()
+        }
+    assert present == released
 
 
 def solved(name):
@@ -186,6 +300,8 @@ def solved(name):
         problem, solver, budget, seed=1, callback=lambda step: keys.update(step.details), **options
     )
     digest = hashlib.sha256(json.dumps(plain(watched.calls)).encode()).hexdigest()[:16]
+    if isinstance(solver, ROUNDING_SOLVERS):  # a hash would magnify the last digit
+        digest = plain(np.average(watched.calls, axis=0, weights=range(1, len(watched.calls) + 1)))
     return {"answer": answer_in(result) | {"points simulated": digest}, "details": sorted(keys)}
 
 
@@ -216,6 +332,28 @@ def fails_beyond_5(x, rng):
 
 def by_type(x, rng):
     return len(type(x).__name__) + 3 * rng.normal()
+
+
+def fails_at_random(x, rng):
+    return math.nan if rng.random() < 0.1 else x + rng.normal()
+
+
+def spawns_between_draws(x, rng):
+    before = rng.normal()
+    return x + before + sum(child.normal() for child in rng.spawn(2)) + rng.normal()
+
+
+def uses_seed_seq(x, rng):
+    own = np.random.default_rng(rng.bit_generator.seed_seq.generate_state(4))
+    return x + own.normal() + rng.normal()
+
+
+def seeds_itself(x, seed):
+    return x + np.random.default_rng(seed).normal() + random.Random(seed).random()
+
+
+def draws_globally(x, rng):
+    return x + np.random.normal() + random.random()  # noqa: NPY002
 
 
 # The space's digest in a checkpoint depends on the classes of the choices, and these are simlib's.
@@ -259,38 +397,104 @@ CHECKPOINTS = {
     "local-optimality": (BOWL, simlib.LocalOptimalityTest(delta=3), None, {"x0": (3, -2)}),
     "isc": (WELLS, simlib.ISC(), 300, {}),
     "anneal-then-select": (MANY, simlib.AnnealThenSelect(delta=0.5, n0=5), 200, {}),
+    "default-mixed-constraints": (
+        dataclasses.replace(ROSTER, constraints={"wait": (None, 25)}),
+        None,
+        60,
+        {},
+    ),
+    "default-log": (LOGARITHMIC, None, 30, {}),
+    "mixed-outputs": (ROSTER, simlib.RandomSearch(replications=3), 30, {"final_replications": 6}),
+    "andradottir-kim": (
+        staffing("pay", cost=(25, None), wait=(2, 25)),
+        simlib.AndradottirKim(delta=1, epsilon={"cost": 2, "wait": 4}, n0=5),
+        None,
+        {"final_replications": 10},
+    ),
+    "spsa": (HALF_OPEN, simlib.SPSA(gradients=2), 40, {"x0": (9, 5)}),
+    "trust-region": (SMOOTH, simlib.TrustRegion(radius=0.1), 40, {}),
+    "stochastic-kriging": (BOWL, simlib.StochasticKriging(visits=10), 30, {}),
+    "cma-es": (CUT, simlib.CMAES(population=6), 40, {}),
+    "isc-transitions": (BOWL, simlib.ISC(delta=9, transitions="statistical"), 100, {}),
+    "retries": (
+        simlib.Problem(fails_at_random, STAFF),
+        simlib.OCBA(n0=4),
+        40,
+        {"retries": 3, "earlier": {2: [1.5, 2.75], 5: [4.0]}},
+    ),
+    "extended": (BOWL, simlib.Annealing(), 70, {"final_replications": 5}),
+    **{
+        name: (
+            simlib.Problem(model, STAFF, seeding=seeding),
+            simlib.OCBA(n0=4),
+            40,
+            {"final_replications": 8},
+        )
+        for name, model, seeding in [
+            ("spawn", spawns_between_draws, "rng"),
+            ("seed-seq", uses_seed_seq, "rng"),
+            ("seeding-seed", seeds_itself, "seed"),
+            ("seeding-global", draws_globally, "global"),
+        ]
+    },
 }
+# The budget with which a checkpoint's run first ended.
+FIRST_BUDGETS = {"extended": 25}
+# What these models draw in a new replication is not pinned. Their files must open all the same.
+UNPINNED_DRAWS = ("spawn", "seed-seq", "seeding-seed")
 
 
-def checkpointed(name, path, stop_at=None):
+def checkpointed(name, path, stop_at=None, budget=None):
     """The result, and how often the simulator was called for it."""
-    problem, solver, budget, options = CHECKPOINTS[name]
+    problem, solver, whole_budget, options = CHECKPOINTS[name]
+    budget = budget or whole_budget
     watched = Watched(problem.simulate, stop_at)
     problem = dataclasses.replace(problem, simulate=watched)
     result = simlib.solve(problem, solver, budget, seed=1, checkpoint=path, **options)
     return result, len(watched.calls)
 
 
-def told(path, most=math.inf):
+ASK_AND_TELL = {
+    "ask-and-tell": (BOWL, simlib.AHA(), 100, {}),
+    "ask-and-tell-mixed": (ROSTER, simlib.RandomSearch(replications=3), 30, {}),
+    "ask-and-tell-constraints": (
+        WAITING,
+        simlib.AndradottirKim(delta=5, epsilon=4, n0=5),
+        100,
+        {"final_replications": 10},
+    ),
+}
+
+
+def told(name, path, most=math.inf):
     """The result of an ask-and-tell run after `most` further trials, and how many were told."""
+    problem, solver, budget, options = ASK_AND_TELL[name]
+    options = options | {"objective": problem.objective, "constraints": problem.constraints}
     count = 0
-    with simlib.AskTell(BOWL.space, simlib.AHA(), 100, seed=1, checkpoint=path) as run:
+    with simlib.AskTell(problem.space, solver, budget, seed=1, checkpoint=path, **options) as run:
         while count < most and (trials := run.ask()):
-            run.tell(trials[-1], bowl(trials[-1].x, np.random.default_rng(trials[-1].seed)))
+            trial = trials[-1]
+            run.tell(trial, problem.simulate(trial.x, np.random.default_rng(trial.seed)))
             count += 1
         return run.result, count
 
 
-def blas_kernels():
-    libraries = threadpoolctl.threadpool_info()
-    return sorted({str(it.get("architecture")) for it in libraries if it["user_api"] == "blas"})
+ODD = simlib.Choices([{"rule": ("x", 1)}, [math.inf], "=text", None, np.arange(2)])
+# Each is the problems and the solvers of a `compare`.
+STUDIES = {
+    "study.json": (
+        {"ten": TEN, "named": BOWL, "odd": simlib.Problem(by_type, ODD)},
+        [simlib.Annealing(), simlib.RandomSearch()],
+    ),
+    "study-constraints.json": (
+        {"list": WAITING, "mixed": dataclasses.replace(ROSTER, constraints={"wait": (None, 25)})},
+        [simlib.Auto()],
+    ),
+}
 
 
-def study():
-    odd = simlib.Choices([{"rule": ("x", 1)}, [math.inf], "=text", None, np.arange(2)])
-    cases = {"ten": TEN, "named": BOWL, "odd": simlib.Problem(by_type, odd)}
-    solvers = [simlib.Annealing(), simlib.RandomSearch()]
-    return simlib.compare(cases, solvers, 200, runs=3, seed=1, at=[50, 200], progress=False)
+def study(name):
+    return simlib.compare(*STUDIES[name], 200, runs=3, seed=1, at=[50, 200], progress=False)
 
 
 def tables_of(study):
@@ -299,16 +503,33 @@ def tables_of(study):
     return {name: plain(table.to_dict("list")) for name, table in tables.items()}
 
 
-CALLS = {"calls.csv": {}, "calls-dated.csv": {"period": "1h"}, "calls.xlsx": {}}
+CALLS = {
+    "calls.csv": {},
+    "calls-dated.csv": {"period": "1h"},
+    "calls.xlsx": {},
+    "calls-fixed.csv": {"first_berth": 5},
+    "export.csv": {
+        "period": "1h",
+        "section_length": 100,
+        "columns": {"arrival": "Llegada", "kind": "Tipo"},
+        "kinds": {"Buque": "deep-sea", "Barcaza": "feeder"},
+        "only": {"Quay": "North"},
+    },
+}
 
 
 def read_calls(name):
-    return port.read_calls(FILES / name, berths=3, horizon=30, queue_limit=1, **CALLS[name])
+    return port.read_calls(released_file(name), berths=3, horizon=30, queue_limit=1, **CALLS[name])
+
+
+def plan_file(name):
+    return f"plan-for-{name.replace('.', '-')}.csv"
 
 
 def meaning_of(quay):
     deep_sea = ("arrival", "handling", "width", "due", "cost")
     feeders = ("requested", "earliest", "latest", "mean", "sd", "cost")
+    places = ("fixed_berth", "fixed_start", "is_closure", "first_berth")
     return plain(
         {
             "names": quay.names,
@@ -316,5 +537,6 @@ def meaning_of(quay):
             "deep_sea": {name: getattr(quay.deep_sea, name) for name in deep_sea},
             "feeders": {name: getattr(quay.feeders, name) for name in feeders},
             "period 1": quay.clock and quay.clock.text(1),
+            **{name: getattr(quay, name) for name in places},
         }
     )

@@ -1,10 +1,10 @@
-"""Files that the release wrote, or read, open whole."""
+"""Files that a release wrote, or read, open whole."""
 
 import shutil
 
 import pytest
 import release_cases as cases
-from release_cases import CHECKPOINTS, FILES, answer_in, recorded
+from release_cases import CHECKPOINTS, answer_in, assert_same_answer, each_record, released_file
 
 import simlib
 
@@ -12,50 +12,57 @@ import simlib
 CHECKS = 3
 
 
-def each_checkpoint():
-    for name, released in recorded("checkpoints").items():
-        yield pytest.param(name, released, id=name)
-
-
-@pytest.mark.parametrize(("name", "released"), list(each_checkpoint()))
+@each_record("checkpoints")
 def test_a_finished_checkpoint_gives_the_answer_that_it_gave(name, released, tmp_path):
-    result, calls = cases.checkpointed(
-        name, shutil.copy(FILES / f"{name}-finished.jsonl", tmp_path)
-    )
-    assert answer_in(result) == released["answer"]
+    path = shutil.copy(released_file(f"{name}-finished.jsonl"), tmp_path)
+    result, calls = cases.checkpointed(name, path)
+    assert_same_answer(answer_in(result), released["answer"])
     assert calls <= CHECKS
 
 
-@pytest.mark.parametrize(("name", "released"), list(each_checkpoint()))
+@each_record("checkpoints")
 def test_an_unfinished_checkpoint_goes_on_without_repeating_itself(name, released, tmp_path):
-    path = shutil.copy(FILES / f"{name}-unfinished.jsonl", tmp_path)
+    problem, solver, budget, _ = CHECKPOINTS[name]
+    path = shutil.copy(released_file(f"{name}-unfinished.jsonl"), tmp_path)
+    assert len(simlib.read_checkpoint(path, problem.space)) == released["stored"]
     result, calls = cases.checkpointed(name, path)
-    _, solver, budget, _ = CHECKPOINTS[name]
     assert result.observations > released["stored"]
     assert 0 <= released["stored"] + calls - result.observations <= CHECKS
-    if solver is None:  # a later default may spend the rest of the budget in its own way
-        assert (result.fresh, result.observations <= budget) == (True, True)
+    if solver is None or isinstance(solver, cases.ROUNDING_SOLVERS) or name in cases.UNPINNED_DRAWS:
+        # A later version, or another processor, may spend the rest of the budget in its own way.
+        assert (result.fresh, result.observations <= budget) == (released["answer"]["fresh"], True)
     else:
-        assert answer_in(result) == released["answer"]
+        assert_same_answer(answer_in(result), released["answer"])
 
 
+@each_record("ask-and-tell")
 @pytest.mark.parametrize("state", ["finished", "unfinished"])
-def test_an_ask_and_tell_checkpoint_asks_only_for_what_is_missing(state, tmp_path):
-    [released] = recorded("ask-and-tell").values()
-    result, told = cases.told(shutil.copy(FILES / f"ask-and-tell-{state}.jsonl", tmp_path))
-    assert answer_in(result) == released["answer"]
+def test_an_ask_and_tell_checkpoint_asks_only_for_what_is_missing(name, released, state, tmp_path):
+    result, told = cases.told(name, shutil.copy(released_file(f"{name}-{state}.jsonl"), tmp_path))
+    assert_same_answer(answer_in(result), released["answer"])
     assert told == (0 if state == "finished" else result.observations - released["stored"])
 
 
-def test_the_study_gives_the_tables_that_it_gave():
-    present = cases.tables_of(simlib.Study.load(FILES / "study.json"))
-    for name, table in recorded("studies")["study.json"].items():
-        assert {column: present[name][column] for column in table} == table
+@each_record("studies")
+def test_the_study_gives_the_tables_that_it_gave(name, released):
+    present = cases.tables_of(simlib.Study.load(released_file(name)))
+    for title, table in released.items():
+        assert {column: present[title][column] for column in table} == table
 
 
-@pytest.mark.parametrize("name", recorded("calls"))
-def test_the_calls_and_their_plan_mean_what_they_meant(name):
-    released, quay = recorded("calls")[name], cases.read_calls(name)
-    plan = simlib.port.read_plan(FILES / f"plan-for-{name.replace('.', '-')}.csv", quay)
-    assert cases.meaning_of(quay) == released["port"]
+@each_record("calls")
+def test_the_calls_and_their_plan_mean_what_they_meant(name, released):
+    quay = cases.read_calls(name)
+    plan = simlib.port.read_plan(released_file(cases.plan_file(name)), quay)
+    meaning = cases.meaning_of(quay)
+    assert {key: meaning[key] for key in released["port"]} == released["port"]
     assert (cases.plain(plan), quay.cost(plan)) == (released["plan"], released["cost"])
+
+
+@each_record("calls")
+def test_a_plan_keeps_its_columns_in_their_places(name, released, tmp_path):
+    quay, paths = cases.read_calls(name), (released_file(cases.plan_file(name)), tmp_path / "p.csv")
+    plan = simlib.port.read_plan(paths[0], quay)
+    simlib.port.evaluate(quay, plan, replications=100, seed=1).save(paths[1])
+    old, new = (path.read_text(encoding="utf-8-sig").splitlines()[0].split(",") for path in paths)
+    assert new[: len(old)] == old

@@ -1,16 +1,15 @@
-"""Every name, argument, flag and lesson that the release offered is still there."""
+"""Every name, argument, flag and lesson that a release offered is still there."""
 
 import inspect
 import pkgutil
 from inspect import Parameter
 
 import pytest
-from release_cases import RELEASE, commands, lesson_parameters, recorded
+from release_cases import commands, each_record, lesson_parameters, released_names
 from support import ROOT
 
 from simlib import port
 
-LINES = (RELEASE / "public_names.txt").read_text(encoding="utf-8").splitlines()
 VARIADIC = (Parameter.VAR_POSITIONAL, Parameter.VAR_KEYWORD)
 
 
@@ -41,7 +40,7 @@ def broken_calls(released, present):
     ]
 
 
-@pytest.mark.parametrize("line", LINES, ids=lambda line: line.partition("(")[0])
+@pytest.mark.parametrize("line", released_names(), ids=lambda line: line.partition("(")[0])
 def test_the_name_resolves_and_takes_its_arguments(line):
     name, is_called, arguments = line.partition("(")
     thing = pkgutil.resolve_name(name)
@@ -70,7 +69,7 @@ def test_each_way_of_breaking_a_call_is_noticed(present, faults):
     assert broken_calls(released, released_parameters(present)) == faults
 
 
-@pytest.mark.parametrize(("name", "released"), recorded("commands").items())
+@each_record("commands")
 def test_the_command_takes_its_arguments_and_flags(name, released):
     present = commands()[name]
     assert present["passes on other options"] >= released["passes on other options"]
@@ -85,6 +84,6 @@ def test_the_port_methods_whose_plans_may_improve_still_plan(method):
     assert quay.violations(port.solve(quay, method, budget=100_000, seed=1).plan) == []
 
 
-@pytest.mark.parametrize(("name", "parameters"), recorded("lessons").items())
-def test_the_lesson_keeps_its_file_name_and_parameters(name, parameters):
-    assert set(parameters) - set(lesson_parameters(ROOT / "notebooks" / name)) == set()
+@each_record("lessons")
+def test_the_lesson_keeps_its_file_name_and_parameters(name, released):
+    assert set(released) - set(lesson_parameters(ROOT / "notebooks" / name)) == set()
