@@ -1,10 +1,17 @@
-# Needs only Python 3.11 or later. To choose one: make run PYTHON=python3.13
+# Needs only Python 3.11 to 3.14 (to 3.13 on an Intel Mac). To choose one: make run PYTHON=python3.13
 PYTHON ?= python3
 # Test processes. Most lessons use every core themselves, so more than two gain little.
 JOBS ?= 2
 VENV := .venv
 BIN := $(VENV)/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
+# Stops unless Python is from 3.11 to 3.$(2). Beyond that, pip would try to compile NumPy or Numba.
+need_python = $(PYTHON) -c 'import platform, sys; \
+	is_intel_mac = (sys.platform, platform.machine()) == ("darwin", "x86_64"); \
+	newest = 13 if is_intel_mac else $(2); \
+	sys.exit(0 if (3, 11) <= sys.version_info[:2] <= (3, newest) else \
+	"$(1) needs Python 3.11 to 3.%d here, not %s. Install one, and name it: %s" \
+	% (newest, platform.python_version(), "make $(MAKECMDGOALS) PYTHON=python3.13"))'
 
 .PHONY: help run test lab refresh lint book browser-test install-test bench simopt
 
@@ -51,6 +58,7 @@ bench: $(VENV)/.bench
 
 # SimOpt pins NumPy, so it cannot share the course's environment.
 simopt:
+	@$(call need_python,SimOpt,13)
 	$(PYTHON) -m venv $(VENV)-simopt
 	$(VENV)-simopt/bin/python -m pip install --quiet --editable '.[simopt]' hypothesis nbval pytest-xdist
 	$(VENV)-simopt/bin/python -m pytest tests/problems/test_simopt.py tests/test_docstrings.py -k simopt
@@ -59,7 +67,7 @@ simopt:
 	$(VENV)-simopt/bin/python -m benchmarks.simopt_reals
 
 $(VENV)/.course: pyproject.toml constraints.txt
-	@$(PYTHON) -c 'import sys; sys.exit(sys.version_info < (3, 11) and "simlib needs Python 3.11 or later; try: make PYTHON=python3.11")'
+	@$(call need_python,The course,14)
 	$(PYTHON) -m venv $(VENV)
 	@echo "Installing into $(VENV); the first time takes a minute or two."
 	$(INSTALL) '.[course,test]'

@@ -3,7 +3,8 @@ name: simlib
 channels:
   - conda-forge
 dependencies:
-  - python>=3.11
+  # The newest for which the pinned packages have wheels everywhere, Intel Macs included.
+  - python>=3.11,<3.14
   - pip
   - pip:
       - --constraint constraints.txt

@@ -2,9 +2,13 @@
 
 import ast
 import re
+import shlex
+import shutil
+import subprocess
 import sys
 from importlib.metadata import packages_distributions
 
+import pytest
 import yaml
 from packaging.requirements import Requirement
 from packaging.specifiers import SpecifierSet
@@ -22,7 +26,7 @@ def read(name):
 
 def test_the_conda_environment_installs_what_the_makefile_does():
     python, pip, by_pip = yaml.safe_load(read("environment.yml"))["dependencies"]
-    assert (python, pip) == (f"python{PROJECT['requires-python']}", "pip")
+    assert (python, pip) == (f"python{PROJECT['requires-python']},<3.14", "pip")
     constraint, project = by_pip["pip"]
     assert constraint == "--constraint constraints.txt"
     extras = re.fullmatch(r"--editable \.\[(.+)\]", project)[1]
@@ -30,12 +34,50 @@ def test_the_conda_environment_installs_what_the_makefile_does():
     assert f"$(INSTALL) '.[{extras}]'" in read("Makefile")
 
 
-def test_every_pinned_version_is_in_the_supported_range():
-    listed = map(Requirement, [*PROJECT["dependencies"], *(r for e in EXTRAS.values() for r in e)])
-    ranges = {requirement.name: requirement.specifier for requirement in listed}
-    pins = dict(re.findall(r"^([\w-]+)==(.+)$", read("constraints.txt"), re.MULTILINE))
-    assert {"numpy", "scipy", "numba"} <= set(pins) & set(ranges)
-    assert [name for name in set(pins) & set(ranges) if pins[name] not in ranges[name]] == []
+@pytest.mark.parametrize("system", ["linux", "darwin"])
+@pytest.mark.parametrize("machine", ["x86_64", "arm64"])
+def test_every_pinned_version_is_in_the_supported_range(system, machine):
+    def applying(lines):
+        platform = {"sys_platform": system, "platform_machine": machine}
+        return [
+            it for it in map(Requirement, lines) if not it.marker or it.marker.evaluate(platform)
+        ]
+
+    ranges = applying([*PROJECT["dependencies"], *(r for e in EXTRAS.values() for r in e)])
+    pinned = applying(re.findall(r"^\w.*", read("constraints.txt"), re.MULTILINE))
+    pins = {it.name: str(it.specifier).removeprefix("==") for it in pinned}
+    assert len(pins) == len(pinned)
+    assert {"numpy", "scipy", "numba"} <= set(pins) & {it.name for it in ranges}
+    assert [it for it in ranges if it.name in pins and pins[it.name] not in it.specifier] == []
+
+
+@pytest.mark.skipif(not shutil.which("make"), reason="needs make")
+@pytest.mark.parametrize(
+    ("goal", "system", "minor", "is_accepted"),
+    [
+        ("run", "linux", 10, False),
+        ("run", "linux", 14, True),
+        ("run", "linux", 15, False),
+        ("run", "darwin", 13, True),
+        ("run", "darwin", 14, False),
+        ("simopt", "linux", 13, True),
+        ("simopt", "linux", 14, False),
+    ],
+)
+def test_make_refuses_at_once_a_python_that_has_no_wheels(
+    goal, system, minor, is_accepted, tmp_path
+):
+    (tmp_path / "python.py").write_text(
+        "import platform, sys\n"
+        "if sys.argv[1] != '-c': sys.exit('began to install')\n"
+        f"sys.platform, sys.version_info = {system!r}, (3, {minor}, 0)\n"
+        "platform.machine = lambda: 'x86_64'\n"
+        "exec(sys.argv[2])\n"
+    )
+    python = shlex.join([sys.executable, str(tmp_path / "python.py")])
+    command = ["make", goal, f"PYTHON={python}", "VENV=.venv-never-made"]
+    said = subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stderr
+    assert ("began to install" if is_accepted else f"make {goal} PYTHON=python3.13") in said
 
 
 def test_whatever_the_library_imports_at_once_is_a_dependency():

@@ -29,7 +29,8 @@ def from_simopt(
 
     Args:
         problem: Its short name, such as "TABLEALLOCATION-1", or an instance.
-        lower: Bounds to use instead of its own, which are often infinite.
+        lower: Bounds to use instead of its own, which are often infinite. A lone number holds for
+            every variable.
         upper: Likewise.
         A: With `b`, its deterministic constraints as `A @ x <= b`. SimOpt has them only as code,
             so they are needed for a constrained problem other than those that it comes with.
@@ -69,7 +70,10 @@ def _instance(problem: Any) -> Any:
     try:
         from simopt.directory import problem_directory
     except ImportError:
-        raise ImportError("this needs SimOpt. Run: python -m pip install simoptlib") from None
+        raise ImportError(
+            "this needs SimOpt 1.2.4, and that needs Python 3.13 or earlier. Run: "
+            "python -m pip install simoptlib==1.2.4"
+        ) from None
     if not isinstance(problem, str):
         if not hasattr(problem, "model"):
             raise TypeError(f"problem must be a SimOpt problem's name or instance, not {problem!r}")

@@ -28,6 +28,8 @@ def space_of(problem: Any, lower: Any, upper: Any, A: Any, b: Any) -> Space:
         A, b = _known_constraints(problem)
     lower = problem.lower_bounds if lower is None else lower
     upper = problem.upper_bounds if upper is None else upper
+    if np.isscalar(lower) and np.isscalar(upper):
+        lower = [lower] * problem.dim
     if problem.variable_type.name == "DISCRETE":
         return Integers(lower, upper, A, b)
     declared = Reals(lower, upper, A, b)

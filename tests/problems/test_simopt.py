@@ -167,7 +167,7 @@ def test_a_checkpoint_is_resumed(name, tmp_path):
     [
         ("NONE", {}, "must be one of"),
         (directory["MM1-1"], {}, "name or instance"),
-        ("SAN-1", {"lower": 1, "upper": 2}, "must have 13 entries"),
+        ("SAN-1", {"lower": [1], "upper": [2]}, "must have 13 entries"),
         ("IRONORE-1", {"A": [[1, 0, -1, 0]], "b": [0]}, "A and b cannot link"),
         ("FACSIZE-2", {"lower": [200] * 3}, "no point"),
     ],
@@ -180,6 +180,8 @@ def test_what_cannot_be_adapted_is_refused(problem, options, cause):
 def test_bounds_and_constraints_can_be_replaced():
     space = from_simopt("EXAMPLE-2", lower=[0] * 4, upper=[2] * 4, A=[[1] * 4], b=[1]).space
     assert sorted(map(sum, space.points())) == [0, 1, 1, 1, 1]
+    assert from_simopt("EXAMPLE-2", lower=0, upper=2).space.size == 3**4
+    assert from_simopt("EXAMPLE-1", lower=0, upper=2).space.upper.tolist() == [2, 2]
     space = from_simopt("DYNAMNEWS-1", lower=[0] * 10, upper=[2] * 10).space
     assert space.start(np.random.default_rng(1)) == (2,) * 10
     assert not space.contains([0] * 10)
