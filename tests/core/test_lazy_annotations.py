@@ -28,3 +28,9 @@ def test_a_simulators_annotations_are_not_evaluated(seeding):
         assert simlib.solve(problem, budget=30, seed=1).x == 1
         with pytest.raises(TypeError, match=r"callable as true_mean\(x\)"):
             simlib.Problem(simulate, problem.space, true_mean=simulate)
+
+
+def test_nor_are_they_on_the_way_to_a_worker():
+    for simulate in simulators():
+        problem = simlib.Problem(simulate, simlib.Choices([2, 1]))
+        assert simlib.solve(problem, budget=30, seed=1, workers=2).x == 1

@@ -78,6 +78,13 @@ class Pickled(cloudpickle.Pickler):  # type: ignore[misc]
             return _cached, (value.__wrapped__, value.cache_parameters())
         if isinstance(value, functools.cached_property):
             return functools.cached_property, (value.func,), {"attrname": value.attrname}
+        if sys.version_info >= (3, 14) and isinstance(value, types.FunctionType):
+            from annotationlib import Format, get_annotations
+
+            try:  # cloudpickle evaluates them, and they may name what only a type checker imports
+                get_annotations(value)
+            except NameError:
+                value.__annotations__ = get_annotations(value, format=Format.STRING)
         reduced = super().reducer_override(value)
         if reduced is not NotImplemented and getattr(value, "__module__", "") == "__main__":
             self._of_the_script.append(value)
