@@ -24,7 +24,10 @@ class OutputKeysError(TypeError):
 
 
 class Measured(float):
-    """An observation of the objective, or its cost, that carries all its replication's outputs."""
+    """An observation of the objective, or its cost, that carries all its replication's outputs.
+
+    An output that was a bool stays one, as only its type can show that it is a yes or a no.
+    """
 
     __slots__ = ("outputs",)
     outputs: Mapping[str, float]
@@ -156,7 +159,8 @@ def as_measured(returned: Any, objective: str | None, constrained: Sequence[str]
         if is_missing and name != objective and name not in constrained:
             continue
         try:
-            outputs[name] = as_observation(value)
+            is_bool = isinstance(value, bool | np.bool_)
+            outputs[name] = bool(value) if is_bool else as_observation(value)
         except (TypeError, ValueError) as cause:
             raise type(cause)(f"for the output {name!r} {cause}") from None
     assert objective is not None

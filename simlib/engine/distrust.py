@@ -12,7 +12,7 @@ from simlib.core.errors import Failure
 from simlib.engine.estimates import fresh_values
 from simlib.engine.executors.child import COPIED_GENERATOR
 from simlib.engine.executors.executor import ON_WORKERS, Executor
-from simlib.engine.executors.model import DRAWS_FROM_RNG, DRAWS_MANY, WAS_CALLED
+from simlib.engine.executors.model import DRAWS_FROM_RNG, DRAWS_MANY, RESEEDS, WAS_CALLED
 from simlib.engine.executors.process import Lost
 from simlib.engine.executors.workers import failure_of
 from simlib.engine.run.machine import Run
@@ -65,6 +65,12 @@ def on_independence(run: Run, findings: set[str]) -> Iterator[str]:
             "replications of the same point never differ. Either the simulator uses the same seed "
             "each time, so that x is best for that one seed and the interval means nothing, or it "
             f"has no noise. {_CURE}. If it has no noise, say noise_free=True"
+        )
+    elif RESEEDS in findings:
+        yield (
+            "the simulator seeds random or np.random in the same way in different replications, so "
+            f"that part of its noise never varies, and x and its interval are biased. {_CURE}. To "
+            "draw data that are meant to be fixed, use a generator of their own: random.Random(42)"
         )
     elif COPIED_GENERATOR in findings:
         yield COPIED_WARNING

@@ -20,10 +20,13 @@ from simlib.engine.storage import fingerprint
 from simlib.engine.storage.checkpoint import Checkpoint
 from simlib.engine.storage.journal import Answer, Call, Journal, Record
 from simlib.engine.storage.recall import Recall
+from simlib.engine.storage.records import VERSION
 from simlib.engine.storage.resume import Rehearsal, Resumption, resumption
 from simlib.engine.storage.tables import listed_choices
 from simlib.engine.storage.verification import verify
 from simlib.engine.streams import SEARCH, stream_named_by
+
+_OLD_DRAWS = "draws as in version 3"
 
 
 class Job:
@@ -32,6 +35,8 @@ class Job:
     Attributes:
         journal: What the checkpoint held, with the plan of this call.
         executor: What calls the simulator; None for the outside world.
+        draws_as_in_format_3: The checkpoint was begun in that format or an earlier one, so its
+            replications must get their random numbers in the way that they did then.
     """
 
     def __init__(
@@ -43,10 +48,11 @@ class Job:
         self._warnings: list[str] = []
         self._notes: list[str] = []
         self._checkpoint = None if path is None else self._open(closing, path)
-        stored = self._checkpoint.header.get("run", {}) if self._checkpoint else {}
+        header = self._checkpoint.header if self._checkpoint else {}
         self.seed = checks.seed_or_entropy(
-            stored.get("seed") if settings.seed is None else settings.seed
+            header.get("run", {}).get("seed") if settings.seed is None else settings.seed
         )
+        self.draws_as_in_format_3 = header.get("version", VERSION) <= 3 or _OLD_DRAWS in header
         if self._checkpoint is not None:
             self._load(self._checkpoint)
 
@@ -126,6 +132,7 @@ class Job:
                 checkpoint.path, checkpoint.header, identity, settings.solver, problem.space
             )
         header = {"run": identity, **listed_choices(problem.space)}
+        header |= {_OLD_DRAWS: True} if self.draws_as_in_format_3 else {}
         self.journal = checkpoint.load(header, lambda it: self._rehearse(it) != "departs")
 
     def _run_on(self, journal: Journal, is_settled: bool = False) -> Run:

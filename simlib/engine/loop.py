@@ -80,12 +80,13 @@ def _search_without_batches(run: Run, model: Model, yields_steps: bool) -> Itera
     Where nothing is stored, timed or tolerated, no replication needs a record of its own. This is
     `Ledger.number` and `Model.__call__` written out, and a test holds it to them.
     """
-    simulate, value, sign = model.simulate, run.problem.space.value, run.problem.sign
+    value, sign = run.problem.space.value, run.problem.sign
     streams, counted, hand_over = model.streams(SEARCH), run.ledger.calls, run.hand_over
     rng, bits, state, counter = streams.rng, streams.bits, streams.state, streams.counter
+    sequence = streams.sequence
     first, next_stream_of, calls = run.recall.first_stream, run.ledger.next_stream_of, 0
     while run.stage == SEARCH:
-        points, times = run.request
+        (points, times), simulate = run.request, model.simulate
         observations: list[list[float]] = []
         try:
             for point in points:
@@ -100,7 +101,7 @@ def _search_without_batches(run: Run, model: Model, yields_steps: bool) -> Itera
                 observations.append(costs)
                 while count > 0:
                     counter[1] = stream
-                    bits.state = state
+                    bits.state, sequence.own = state, None
                     calls += 1
                     y = simulate(x, rng)
                     if type(y) is not float or not abs(y) < LARGEST_OBSERVATION:

@@ -131,7 +131,7 @@ def solve(
     stop_reason: StopReason | None = None
     with ExitStack() as stack:
         job = Job(stack, settings, checkpoint)
-        model = Model(problem, job.seed, keeps_paths=settings.solver.replays)
+        model = Model(problem, job.seed, settings.solver.replays, job.draws_as_in_format_3)
         executor = job.executor = executor_for(model, workers, replication_timeout)
         stack.callback(executor.close)
         budget, timing = settings.budget, list[Call]()

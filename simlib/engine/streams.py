@@ -5,6 +5,7 @@ before. That is why a result does not depend on which worker ran a replication, 
 random numbers stay in step when replications use different amounts of randomness.
 """
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -49,40 +50,76 @@ def seed_sequence(seed: int, *purpose: int) -> np.random.SeedSequence:
     return np.random.SeedSequence(seed, spawn_key=purpose)
 
 
-class _SpawnFromStream(ISpawnableSeedSequence):
-    """Makes `rng.spawn` in a simulator depend on the replication's stream and nothing else."""
+class _SeedSequenceOfStream(ISpawnableSeedSequence):
+    """The `seed_seq` of a simulator's generator: a `SeedSequence` of the replication's own.
+
+    Attributes:
+        own: That sequence. It is made when first asked for, and every move must clear it.
+    """
+
+    def __init__(self, make: Callable[[], np.random.SeedSequence]) -> None:
+        self._make = make
+        self.own: np.random.SeedSequence | None = None
+
+    def _sequence(self) -> np.random.SeedSequence:
+        self.own = self.own or self._make()
+        return self.own
+
+    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
+        return self._sequence().generate_state(n_words, dtype)
+
+    def spawn(self, n_children: int) -> list[Any]:
+        return self._sequence().spawn(n_children)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._sequence(), name)
+
+    def __reduce__(self) -> Any:
+        return self._sequence().__reduce__()
+
+
+class _SeedSequenceOfFormat3(_SeedSequenceOfStream):
+    """What made the observations in a checkpoint of that format, and so must repeat them."""
 
     rng: np.random.Generator
 
-    def __init__(self, sequence: np.random.SeedSequence) -> None:
-        self._sequence = sequence
-
-    def generate_state(self, n_words: int, dtype: Any = np.uint32) -> np.ndarray:
-        return self._sequence.generate_state(n_words, dtype)
-
     def spawn(self, n_children: int) -> list[Any]:
-        return np.random.SeedSequence(self.rng.integers(2**63, size=2).tolist()).spawn(n_children)
+        return _sequence_drawn_from(self.rng).spawn(n_children)
+
+
+def _sequence_drawn_from(rng: np.random.Generator) -> np.random.SeedSequence:
+    return np.random.SeedSequence(rng.integers(2**63, size=2).tolist())
 
 
 class Streams:
     """One generator that can be moved to the start of any stream."""
 
-    def __init__(self, seed: int, purpose: int) -> None:
-        sequence = _SpawnFromStream(seed_sequence(seed, purpose))
-        self.bits = np.random.Philox(sequence)  # type: ignore[arg-type]
-        self.rng = sequence.rng = np.random.Generator(self.bits)
+    def __init__(self, seed: int, purpose: int, as_in_format_3: bool = False) -> None:
+        family = seed_sequence(seed, purpose)
+        self._spare = np.random.Generator(np.random.Philox(family))
         self.counter = [0, 0, 0, 0]
         # Lists, because the setter reads them several times faster than arrays.
-        key = self.bits.state["state"]["key"].tolist()
+        start: Any = self._spare.bit_generator.state
         self.state: Any = {
-            **self.bits.state,
-            "state": {"counter": self.counter, "key": key},
+            **start,
+            "state": {"counter": self.counter, "key": start["state"]["key"].tolist()},
             "buffer": [0, 0, 0, 0],
         }
+        self.sequence: Any = _SeedSequenceOfStream(self._own_sequence)
+        if as_in_format_3:
+            self.sequence = _SeedSequenceOfFormat3(lambda: family)
+        self.bits = np.random.Philox(self.sequence)
+        self.rng = self.sequence.rng = np.random.Generator(self.bits)
+        self.move_to(0)
 
     def move_to(self, stream: int) -> None:
         self.counter[1] = stream
-        self.bits.state = self.state
+        self.bits.state, self.sequence.own = self.state, None
+
+    def _own_sequence(self) -> np.random.SeedSequence:
+        """From the start of the present stream, however much has been drawn since."""
+        self._spare.bit_generator.state = self.state
+        return _sequence_drawn_from(self._spare)
 
     @property
     def blocks_drawn(self) -> int:

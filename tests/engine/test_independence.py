@@ -2,6 +2,7 @@
 
 import itertools
 import random
+from random import seed as reseed
 
 import numpy as np
 import pytest
@@ -139,6 +140,53 @@ def test_setting_seeding_does_not_hide_a_model_that_still_seeds_itself(make, see
     assert "each worker has a copy" in solve(problem, KN(delta=1), seed=1, workers=2).warnings[0]
 
 
+RESEEDING = {
+    "random": lambda x: random.seed(42) or random.random(),
+    "an imported name": lambda x: reseed(42) or random.random(),
+    "NumPy": lambda x: np.random.seed(0) or np.random.rand(),  # noqa: NPY002
+    "by x": lambda x: random.seed(x) or random.random(),
+    "many draws": lambda x: random.seed(1) or sum(random.random() for _ in range(2000 + 400 * x)),
+    "only at the answer": lambda x: 9 * x if x else random.seed(7) or random.random(),
+}
+
+
+def with_real_noise(part, seeding):
+    def simulate(x, source):
+        rng = np.random.default_rng(source)
+        return part(x) + rng.normal(0, 0.1)
+
+    return Problem(simulate, Choices([2, 1, 0]), seeding=seeding)
+
+
+@pytest.mark.parametrize("seeding", ["rng", "seed", "global"])
+@pytest.mark.parametrize("name", RESEEDING)
+def test_a_fixed_seed_behind_part_of_the_noise_is_noticed(name, seeding):
+    problem = with_real_noise(RESEEDING[name], seeding)
+    for _ in range(2):  # the second run finds the generator as the model leaves it
+        assert "in the same way" in solve(problem, budget=200, seed=1).warnings[0]
+
+
+def test_it_is_noticed_on_workers_and_in_a_study():
+    problem = with_real_noise(lambda x: random.seed(42) or random.random(), "rng")
+    assert "in the same way" in solve(problem, budget=200, seed=1, workers=2).warnings[0]
+    study = simlib.compare(problem, simlib.OCBA(), 50, runs=2, progress=False)
+    assert "in the same way" in study.warnings[0]
+
+
+@pytest.mark.parametrize("common", [False, True])
+@pytest.mark.parametrize(
+    ("simulate", "seeding"),
+    [
+        (lambda x, seed: random.seed(seed) or random.random(), "seed"),
+        (lambda x, rng: random.seed(int(rng.integers(10**5))) or random.random(), "rng"),
+        (lambda x, rng: rng.normal() + (rng.random() < 0.5 and random.random()), "rng"),
+    ],
+)
+def test_a_global_generator_that_moves_on_is_not_taken_for_reseeded(simulate, seeding, common):
+    problem = Problem(simulate, Choices(range(8)), seeding=seeding)
+    assert solve(problem, budget=500, seed=1, common_random_numbers=common).warnings == ()
+
+
 def test_a_seed_that_changes_too_seldom_is_noticed():
     ticks = itertools.count()
     by_the_clock = Problem(seeded_with(lambda rng: next(ticks) // 7), Choices([0, 0.1]))
@@ -198,7 +246,7 @@ def never_clearing(has_fixed_seed=False):
 @pytest.mark.parametrize("has_fixed_seed", [False, True])
 def test_a_list_of_results_that_is_never_cleared_is_noticed(has_fixed_seed):
     problem = Problem(never_clearing(has_fixed_seed), Integers([1], [9]), seeding="global")
-    assert "resembles the one before" in solve(problem, budget=300, seed=1).warnings[0]
+    assert "resembles the one before" in solve(problem, budget=300, seed=1).warnings[-1]
 
 
 def test_a_constrained_output_that_carries_over_leaves_the_verdict_open():

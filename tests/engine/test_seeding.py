@@ -25,13 +25,16 @@ def made_here(name):
         "seed": Problem(
             lambda x, seed: x + random.Random(seed).random(), Choices([0, 1]), seeding="seed"
         ),
+        "stray draws": Problem(
+            lambda x, seed: x + gauss(0, 1) + stats.norm.rvs(), Choices([0, 1]), seeding="seed"
+        ),
         "global": Problem(
             lambda x: x + gauss(0, 1) + stats.norm.rvs(), Choices([0, 1]), seeding="global"
         ),
     }[name]
 
 
-@pytest.mark.parametrize("name", ["seed", "global", "SimPy", "Ciw", "Mesa"])
+@pytest.mark.parametrize("name", ["seed", "stray draws", "global", "SimPy", "Ciw", "Mesa"])
 def test_the_result_is_the_same_on_workers_and_across_a_resume(name, tmp_path):
     problem = made_here(name) if name.islower() else recipe(name)
     options, path = {"budget": 60, "seed": 1}, tmp_path / "c"
@@ -55,13 +58,20 @@ def test_seeds_are_ints_that_any_library_takes_and_are_shared_only_when_asked(co
     assert len(set(seeds)) == (100 if common else 200)
 
 
-def test_the_global_generators_are_independent_and_are_put_back():
+@pytest.mark.parametrize("seeding", ["seed", "global"])
+def test_the_global_generators_are_independent_and_are_put_back(seeding):
     problem, recorder = recorded(Problem(lambda x, rng: 0, Choices([0])))
     recorder.simulate = lambda x, rng: random.random() - np.random.random()  # noqa: NPY002
     before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
-    solve(Problem(recorder, problem.space, seeding="global"), simlib.OCBA(n0=2000), 2000, seed=1)
+    solve(Problem(recorder, problem.space, seeding=seeding), simlib.OCBA(n0=2000), 2000, seed=1)
     assert before == (random.getstate(), np.random.get_state()[1].tolist())  # noqa: NPY002
     assert stats.kstest(recorder.at(0), stats.triang(0.5, -1, 2).cdf).pvalue > 0.001
+
+
+def test_a_model_that_draws_from_rng_alone_leaves_the_global_generators_as_they_were():
+    before = random.getstate(), np.random.get_state()[1].tolist()  # noqa: NPY002
+    solve(simlib.problems.ten_systems(), budget=100, seed=1)
+    assert before == (random.getstate(), np.random.get_state()[1].tolist())  # noqa: NPY002
 
 
 def test_a_wrong_seeding_or_signature_is_named():

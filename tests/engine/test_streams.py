@@ -1,3 +1,4 @@
+import copy
 import os
 import threading
 import time
@@ -34,6 +35,29 @@ def test_without_them_every_replication_differs_and_fresh_ones_always_do():
     problem, recorder = recorded(Problem(uneven, Choices([1])))
     solve(problem, OCBA(), 60, seed=1, final_replications=30, common_random_numbers=True)
     assert len({y for _, y in recorder.calls}) == 60
+
+
+def behaves_as_numpy_defines(draws, rng):
+    """Compares `rng` with a plain NumPy generator that has the same seed sequence and state."""
+    sequence = rng.bit_generator.seed_seq
+    plain = np.random.Generator(np.random.Philox(np.random.SeedSequence(sequence.entropy)))
+    plain.bit_generator.state = rng.bit_generator.state
+    seen = []
+    for it in (rng, plain):
+        it.random(draws)
+        children = [*it.spawn(2), *it.spawn(1), *copy.deepcopy(it).spawn(1)]
+        words = it.bit_generator.seed_seq.generate_state(2).tolist()
+        seen.append([*(child.random() for child in children), *words, it.random()])
+    assert seen[0] == seen[1]
+    return sum(seen[0][:-1])
+
+
+@pytest.mark.parametrize("options", [{}, {"time_limit": 600}], ids=["tight loop", "batches"])
+def test_spawning_ignores_earlier_draws_and_each_replication_has_its_own_seed_sequence(options):
+    problem, recorder = recorded(Problem(behaves_as_numpy_defines, Choices([0, 1, 30])))
+    solve(problem, KN(delta=1, n0=9), seed=1, common_random_numbers=True, **options)
+    assert recorder.at(0)[:9] == recorder.at(1)[:9] == recorder.at(30)[:9]
+    assert len(set(recorder.at(0)[:9])) == 9
 
 
 LUCK = Problem(lambda x, rng: rng.random(), Choices(range(4)))  # an observation names its stream

@@ -42,12 +42,12 @@ class Executor:
     def is_plain(self) -> bool:
         """Whether it does no more than call a simulator with one point, here and at once."""
         problem = self.model.problem
-        return self.deadline == math.inf and not problem.vectorized and problem.seeding != "global"
+        return self.deadline == math.inf and not problem.vectorized and problem.seeding == "rng"
 
     def execute(self, replications: Sequence[Replication]) -> Iterator[Call]:
         """Yield each call as it ends. After the deadline, or `stop`, the rest are left out."""
         self._is_stopping = False
-        with global_state_kept(self.model.problem):
+        with global_state_kept(self.model.seeds_globals):
             for call in self._calls_of(replications):
                 if self._is_stopping or (started := time.monotonic()) >= self.deadline:
                     return

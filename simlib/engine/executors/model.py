@@ -2,6 +2,7 @@
 
 import reprlib
 from collections.abc import Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from simlib.core import Problem, Recorded
 from simlib.core.errors import MODEL_ERRORS, Failure, Outcome, as_observation
 from simlib.core.outputs import as_mapping, as_measured, check_keys
 from simlib.core.problem import Simulator
-from simlib.engine.executors.global_seeding import WithGlobalsSeeded
+from simlib.engine.executors.global_seeding import Reseeding, WithGlobalsSeeded, integer_seed
 from simlib.engine.streams import Replication, Streams
 from simlib.spaces import Box
 
@@ -18,6 +19,7 @@ from simlib.spaces import Box
 VECTOR_SIZE = 256
 
 WAS_CALLED, DRAWS_FROM_RNG, DRAWS_MANY = "was called", "draws from rng", "draws many from rng"
+RESEEDS = "gives a global generator a fixed seed"
 _CALLS_WATCHED = 200
 _PLAIN_NUMBERS = (float, int, np.generic)
 
@@ -28,19 +30,24 @@ class Model:
     Attributes:
         simulate: The simulator as a function of `x` and a generator, whatever its `seeding`.
         findings: `WAS_CALLED`, `DRAWS_FROM_RNG` if an early call used the randomness that it was
-            given, and `DRAWS_MANY` if one took more than would make a seed.
-        calls_to_watch: How many more calls will be looked at for that.
+            given, `DRAWS_MANY` if one took more than would make a seed, and `RESEEDS`.
+        calls_to_watch: How many more calls will be looked at for the first three.
+        seeds_globals: Whether `random` and `np.random` are seeded before each call.
     """
 
-    def __init__(self, problem: Problem, seed: int, keeps_paths: bool = False) -> None:
+    def __init__(
+        self, problem: Problem, seed: int, keeps_paths: bool = False, as_in_format_3: bool = False
+    ) -> None:
         self.problem, self._seed, self._keeps_paths = problem, seed, keeps_paths
-        self.simulate, self._constrained = _seeded(problem), tuple(problem.constraints)
+        self._as_in_format_3, self._constrained = as_in_format_3, tuple(problem.constraints)
+        self.simulate = self._seeded = _seeded(problem, as_in_format_3)
+        self.seeds_globals = isinstance(self._seeded, WithGlobalsSeeded)
         self.findings: set[str] = set()
         self.calls_to_watch = _CALLS_WATCHED if problem.seeding != "seed" else 0
         self._streams: dict[int, Streams] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return Model, (self.problem, self._seed, self._keeps_paths)
+        return Model, (self.problem, self._seed, self._keeps_paths, self._as_in_format_3)
 
     def __call__(self, call: Sequence[Replication]) -> list[Outcome]:
         """An outcome for each replication: there is one, unless the simulator is vectorized."""
@@ -69,15 +76,20 @@ class Model:
 
     def streams(self, stage: int) -> Streams:
         if stage not in self._streams:
-            self._streams[stage] = Streams(self._seed, stage)
+            self._streams[stage] = Streams(self._seed, stage, self._as_in_format_3)
+            # Each stage is watched anew, as only some points may reseed, and the answer among them.
+            if not self.problem.noise_free:
+                self.simulate = partial(self._watching_globals, Reseeding())
         return self._streams[stage]
 
     def watch(self, streams: Streams) -> None:
         """Note whether the call that has just ended drew from its stream."""
         self.calls_to_watch -= 1
         self.findings.add(WAS_CALLED)
-        if isinstance(self.simulate, WithGlobalsSeeded):
-            if self.simulate.has_used_them:
+        if streams.sequence.own is not None:
+            self.findings.add(DRAWS_FROM_RNG)
+        if isinstance(self._seeded, WithGlobalsSeeded):
+            if self._seeded.has_used_them:
                 self.calls_to_watch = 0
                 self.findings.add(DRAWS_FROM_RNG)
         elif streams.blocks_drawn:
@@ -85,6 +97,16 @@ class Model:
             if streams.blocks_drawn > 1:
                 self.calls_to_watch = 0
                 self.findings.add(DRAWS_MANY)
+
+    def _watching_globals(self, reseeding: Reseeding, x: Any, rng: np.random.Generator) -> Any:
+        if not reseeding.is_watching:
+            self.simulate = self._seeded
+            return self._seeded(x, rng)
+        stream = int(rng.bit_generator.state["state"]["counter"][1])
+        returned = reseeding.watch(partial(self._seeded, x, rng), stream)
+        if reseeding.is_found:
+            self.findings.add(RESEEDS)
+        return returned
 
     def _vectorized(self, points: list[Any], rng: np.random.Generator) -> list[Outcome]:
         space = self.problem.space
@@ -122,8 +144,8 @@ def _listed(returned: Any, count: int, what: str = "") -> list[Any]:
     return list(np.asarray(returned).tolist())
 
 
-def _seeded(problem: Problem) -> Simulator:
+def _seeded(problem: Problem, as_in_format_3: bool) -> Simulator:
     simulate: Any = problem.simulate
-    if problem.seeding == "seed":  # 31 bits and never 0, which any library takes
-        return lambda x, rng: simulate(x, int(rng.integers(1, 2**31)))
-    return WithGlobalsSeeded(problem) if problem.seeding == "global" else problem.simulate
+    if problem.seeding == "seed" and as_in_format_3:
+        return lambda x, rng: simulate(x, integer_seed(rng))
+    return problem.simulate if problem.seeding == "rng" else WithGlobalsSeeded(problem)

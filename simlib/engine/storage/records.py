@@ -12,7 +12,7 @@ from simlib.core.outputs import Measured
 from simlib.engine.storage.journal import Answer, Plan, Record
 from simlib.engine.streams import STAGE_NAMES, Replication
 
-FORMAT, VERSION = "simlib checkpoint", 3
+FORMAT, VERSION = "simlib checkpoint", 4
 _OPENING = json.dumps({"format": FORMAT})[:-1].encode()
 _STAGES = {name: stage for stage, name in STAGE_NAMES.items()}
 _FAILURE_FIELDS = ("name", "message", "place", "traceback")
@@ -65,7 +65,7 @@ def line_of(record: Record | dict[str, Any]) -> bytes:
 
 
 def record_of(content: Any) -> Record:
-    """The record on a line of format 2 or 3. Damage raises a Type-, Value- or LookupError."""
+    """The record on a line of format 2 to 4. Damage raises a Type-, Value- or LookupError."""
     if isinstance(content, list):
         stage, (first, *others) = _STAGES[content[0]], content[1:]
         return [
@@ -104,7 +104,8 @@ def _outcome(stored: Any, outputs: Any = None) -> Outcome:
         return Failure(name, message, place, traceback)
     if outputs is None:
         return _finite(stored)
-    return Measured(_finite(stored), {name: _finite(it) for name, it in dict.items(outputs)})
+    values = {name: it if type(it) is bool else _finite(it) for name, it in dict.items(outputs)}
+    return Measured(_finite(stored), values)
 
 
 def _finite(stored: Any) -> float:

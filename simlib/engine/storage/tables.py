@@ -72,7 +72,7 @@ def read_checkpoint(path: str | os.PathLike[str], space: Space | None = None) ->
             "observation": [
                 math.nan if isinstance(it, Failure) else float(it) for _, it in entries
             ],
-            **{it: [row.get(name, math.nan) for row in rows] for name, it in columns.items()},
+            **{it: [1.0 * row.get(name, math.nan) for row in rows] for name, it in columns.items()},
             "stage": [STAGE_NAMES[replication.stage] for replication, _ in entries],
             "stream": [replication.stream for replication, _ in entries],
             "failure": [

@@ -74,7 +74,7 @@ def test_another_runs_checkpoint_is_refused_untouched(problem, changes, cause, p
     [
         (lambda lines: [b"vessel,kind\n"], "some other file"),
         (
-            lambda lines: [lines[0].replace(b'"version": 3', b'"version": 9'), *lines[1:]],
+            lambda lines: [lines[0].replace(b'"version": 4', b'"version": 9'), *lines[1:]],
             "version 9",
         ),
         (lambda lines: [*lines[:9], b"oops\n", *lines[9:]], "damaged on line 10"),

@@ -40,6 +40,14 @@ def test_format_3_keeps_every_output_and_each_part_of_a_mixed_point():
     assert table.to_numpy().tolist() == [[1, "fifo", 10, 1, 2.5], [1, "fifo", 10, 0, -1]]
 
 
+def test_format_4_keeps_a_yes_or_no_apart_from_a_number():
+    header, journal, _ = read(path := FORMATS / "checkpoint-4.jsonl")
+    assert b"".join(map(line_of, [header, *journal.records])) == path.read_bytes()
+    [(_, observation)] = journal.entries()
+    assert [type(it) for it in observation.outputs.values()] == [float, bool]
+    assert simlib.read_checkpoint(path).served.dtype == float
+
+
 def test_a_run_of_format_2_opens_unchanged_and_is_converted_when_it_goes_on(tmp_path):
     def solved(budget):
         space = simlib.Reals([0], [3], names=["a"])
@@ -53,7 +61,7 @@ def test_a_run_of_format_2_opens_unchanged_and_is_converted_when_it_goes_on(tmp_
     assert solved(8).mean == pytest.approx(table.observation[-2:].mean())
     assert path.read_bytes() == stored.read_bytes()
     assert solved(12).observations == 12
-    assert read(path).header["version"] == 3
+    assert read(path).header["version"] == 4
     assert simlib.read_checkpoint(path)[:8].equals(table)
 
 

@@ -148,14 +148,15 @@ def another_default(monkeypatch):
 
 
 @pytest.mark.usefixtures("another_default")
-@pytest.mark.parametrize("name", [it for it in cases.CHECKPOINTS if it.startswith("default")])
-def test_the_releases_default_opens_with_none_of_its_code(name, tmp_path):
-    released = cases.recorded("checkpoints")[name]
-    finished = shutil.copy(cases.FILES / f"{name}-finished.jsonl", tmp_path)
+@pytest.mark.parametrize("kind", ["choices", "integers", "reals", "failures"])
+def test_the_releases_default_opens_with_none_of_its_code(kind, tmp_path):
+    released = cases.recorded("checkpoints", cases.RELEASES[0])[name := f"default-{kind}"]
+    finished = shutil.copy(cases.released_file(f"{name}-finished.jsonl"), tmp_path)
     result, calls = cases.checkpointed(name, finished)
-    assert (cases.answer_in(result), calls) == (released["answer"], CHECKS)
+    cases.assert_same_answer(cases.answer_in(result), released["answer"])
+    assert calls == CHECKS
 
-    unfinished = shutil.copy(cases.FILES / f"{name}-unfinished.jsonl", tmp_path)
+    unfinished = shutil.copy(cases.released_file(f"{name}-unfinished.jsonl"), tmp_path)
     before = read_checkpoint(unfinished).observation
     result, calls = cases.checkpointed(name, unfinished)
     assert calls - CHECKS == result.observations - released["stored"] > 0
@@ -164,13 +165,13 @@ def test_the_releases_default_opens_with_none_of_its_code(name, tmp_path):
 
 
 def test_a_finished_file_of_the_release_is_converted_only_when_it_is_extended(tmp_path):
-    original = cases.FILES / "aha-finished.jsonl"
+    original = cases.released_file("aha-finished.jsonl")
     path = tmp_path / shutil.copy(original, tmp_path)
     solve(cases.BOWL, simlib.AHA(), 300, checkpoint=path)
     assert path.read_bytes() == original.read_bytes()
     longer = solve(cases.BOWL, simlib.AHA(), 900, checkpoint=path)
     assert longer == solve(cases.BOWL, simlib.AHA(), 900, seed=1)
-    assert b'"version": 3' in path.read_bytes()
+    assert b'"version": 4' in path.read_bytes()
 
 
 def test_a_setting_that_is_newer_than_the_file_does_not_strand_it(tmp_path):
@@ -179,7 +180,7 @@ def test_a_setting_that_is_newer_than_the_file_does_not_strand_it(tmp_path):
         novelty: bool = False
 
     OCBA.__qualname__ = "OCBA"
-    path = shutil.copy(cases.FILES / "ocba-finished.jsonl", tmp_path)
+    path = shutil.copy(cases.released_file("ocba-finished.jsonl"), tmp_path)
     assert solve(cases.MANY, OCBA(n0=2), 250, checkpoint=path).x == 51
     with pytest.raises(ValueError, match="another solver"):
         solve(cases.MANY, OCBA(n0=2, novelty=True), 250, checkpoint=path)
