@@ -5,6 +5,8 @@ import csv
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
+from support import Z, standard_error
 
 from benchmarks import suite_runs
 from simlib.course import standings, stored_runs
@@ -12,27 +14,59 @@ from simlib.course import standings, stored_runs
 PEERS = [*suite_runs.peer_solvers.PEERS, "RandomSearch"]
 ROWS = list(csv.reader(suite_runs.TABLE.read_text().splitlines()[1:]))
 NEEDS = {"nevergrad TBPSA": "nevergrad", "Optuna TPE": "optuna"}
-# Rounding in linear algebra differs between processors, and can send a search another way. So these
-# solvers are rerun where they repeat exactly: on a lattice, which absorbs it unless the costs span
-# billions, or with two variables. The peers' proposals must also need no repair.
-REPEATABLE = {
-    "default": ("bowl", "multimodal", "bell", "allocation", "flow line", "inventory"),
-    "CMAES": ("Rosenbrock",),
-    "TrustRegion": ("Rosenbrock",),
-    "StochasticKriging": ("multimodal", "inventory"),
-    **dict.fromkeys(suite_runs.peer_solvers.PEERS, ("multimodal", "inventory")),
-}
+# Linear algebra steers these searches. It rounds differently on another processor, and that can
+# send any one run another way, so only their distribution can be recomputed.
+STEERED = ["default", "TrustRegion", "StochasticKriging", "CMAES"]
+STEERED += [name for name in PEERS if name.startswith("cma")]
+# The other peers' proposals are repaired by linear algebra, except on these problems.
+UNREPAIRED = ("multimodal", "inventory")
+FINAL = 4 + suite_runs.MARKS.index(1000)
 
 
-@pytest.mark.parametrize("solver", suite_runs.SEEDS)
+def stored_rows(solver):
+    return [row for row in ROWS if row[1:3] == [solver, "1000"]]
+
+
+def sample(rows, count):
+    return [rows[it] for it in np.random.default_rng(1).choice(len(rows), count, replace=False)]
+
+
+def recomputed(row):
+    return list(map(str, suite_runs.row(row[0], row[1], int(row[2]), int(row[3]))))
+
+
+def agree(rows, gaps):
+    """Whether `gaps` rank as high as those of `rows`, among the stored runs on each problem."""
+    shifts = []
+    for row, gap in zip(rows, gaps, strict=True):
+        stored = [float(it[FINAL]) for it in stored_rows(row[1]) if it[0] == row[0]]
+        old, new = stats.percentileofscore(stored, [float(row[FINAL]), float(gap)], kind="mean")
+        shifts.append(new - old)
+    return abs(np.mean(shifts)) <= Z * standard_error(shifts)
+
+
+@pytest.mark.parametrize("solver", [it for it in suite_runs.SEEDS if it not in STEERED])
 def test_a_sample_of_the_rows_recomputes(solver):
+    # The ellipsoid's own costs come through linear algebra.
+    rows = [row for row in stored_rows(solver) if row[0] != "ellipsoid"]
     if solver in NEEDS:
         pytest.importorskip(NEEDS[solver], reason="it comes with the bench extra")
-    problems = REPEATABLE.get(solver, suite_runs.SUITE)
-    own = [row for row in ROWS if row[1:3] == [solver, "1000"] and row[0] in problems]
-    for place in np.random.default_rng(1).choice(len(own), 12 if solver == "default" else 2):
-        name, _, budget, seed, *_ = own[place]
-        assert list(map(str, suite_runs.row(name, solver, int(budget), int(seed)))) == own[place]
+        rows = [row for row in rows if row[0] in UNREPAIRED]
+    for row in sample(rows, 2):
+        assert recomputed(row) == row
+
+
+@pytest.mark.parametrize("solver", STEERED)
+def test_a_sample_of_the_rows_recomputes_within_its_standard_error(solver):
+    rows = sample(stored_rows(solver), 30)
+    assert agree(rows, [recomputed(row)[FINAL] for row in rows])
+
+
+@pytest.mark.parametrize("factor", [0.5, 2])
+@pytest.mark.parametrize("solver", STEERED)
+def test_halved_or_doubled_gaps_would_not_agree(solver, factor):
+    rows = sample(stored_rows(solver), 30)
+    assert not agree(rows, [factor * float(row[FINAL]) for row in rows])
 
 
 def test_the_default_and_every_peer_have_all_their_runs():
