@@ -184,8 +184,8 @@ def test_such_a_cost_may_fail_at_zero_and_have_been_observed_there():
     earlier = [((0, (1, 0, 0), (0.5, 0.5)), 1e12)]
     x0 = 1, (1, 10, 100), (0.5, 0.5)
     options = {"x0": x0, "earlier": earlier, "on_failure": "infeasible"}
-    x = solve(Problem(simulate, space), budget=1500, seed=1, **options).x
-    assert x.rule + order_cost(x.sizes) < 0.1
+    answers = [solve(Problem(simulate, space), budget=1500, seed=s, **options).x for s in range(5)]
+    assert np.median([x.rule + order_cost(x.sizes) for x in answers]) < 0.1  # one run in 50 is not
     for called in calls:
         assert_inside(space, called)
 

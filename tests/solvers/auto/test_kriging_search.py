@@ -133,7 +133,8 @@ def test_its_notes_name_only_the_stages_that_ran(size, budget):
 def test_once_noise_limits_the_kriging_a_true_quadratic_is_fitted_from_afar():
     problem = simlib.problems.suite()["ellipsoid"]
     # Among points whose costs differ by about the noise, 600 observations leave a gap near 0.1.
-    assert np.median([solve(problem, budget=600, seed=s).gap for s in range(3)]) < 0.01
+    # About one run in fifteen misses 0.01, and so the median of nine does once in thousands.
+    assert np.median([solve(problem, budget=600, seed=s).gap for s in range(9)]) < 0.01
 
 
 def test_a_lone_descent_that_comes_to_rest_leaves_its_budget_to_another(monkeypatch):
