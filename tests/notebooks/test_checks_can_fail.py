@@ -1,4 +1,4 @@
-"""Spoil a copy of the project in three ways, and see the test command notice each."""
+"""Spoil a copy of the project in several ways, and see the test command notice each."""
 
 import os
 import shutil
@@ -53,3 +53,15 @@ def test_an_exception_at_the_far_end_of_a_slider_fails(copy):
     replace_once(copy / "lesson.ipynb", definition, definition + r"\n    1 / (n - 3000)")
     code, report = nbval(copy)
     assert (code, "ZeroDivisionError" in report) == (1, True)
+
+
+def test_a_cell_whose_output_is_not_compared_still_fails_on_an_error(copy):
+    notebook = nbformat.read(copy / "lesson.ipynb", 4)
+    stored = {"execution_count": 1, "outputs": [nbformat.v4.new_output("stream", text="1\n")]}
+    notebook.cells = [
+        nbformat.v4.new_code_cell(source, metadata={"tags": ["nbval-ignore-output"]}, **stored)
+        for source in ("print(2)", "print(1 / 0)")
+    ]
+    nbformat.write(notebook, copy / "lesson.ipynb")
+    code, report = nbval(copy)
+    assert (code, "1 failed, 1 passed" in report, "ZeroDivisionError" in report) == (1, True, True)

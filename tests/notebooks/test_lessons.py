@@ -13,6 +13,11 @@ from tools import refresh, reproduction
 
 each_lesson = pytest.mark.parametrize("lesson", LESSONS, ids=lambda path: path.stem)
 
+# Linear algebra steers some searches, and rounds differently on another processor. A cell that
+# prints what such a search found has this tag: nbval runs it, and does not compare its output.
+UNCOMPARED = "nbval-ignore-output"
+WITH_STEERED_SEARCHES = ("13", "15", "16", "17")
+
 
 def cells(lesson, kind):
     return [cell for cell in nbformat.read(lesson, 4).cells if cell.cell_type == kind]
@@ -34,9 +39,15 @@ def test_it_is_stored_tidy_and_free_of_errors_widgets_and_paths(lesson):
 
 
 @each_lesson
-def test_no_cell_is_excused_from_nbval(lesson):
-    written = json.dumps([(cell.source, cell.metadata) for cell in cells(lesson, "code")])
-    assert not re.search(r"nbval|raises.exception|skip.execution", written.lower())
+def test_nbval_runs_every_cell_and_excuses_only_what_a_steered_search_prints(lesson):
+    for cell in cells(lesson, "code"):
+        if UNCOMPARED in cell.metadata.get("tags", ()):
+            cell.metadata.tags.remove(UNCOMPARED)
+            assert lesson.name[:2] in WITH_STEERED_SEARCHES
+            assert any("image/png" not in it.get("data", {}) for it in cell.outputs), cell.source
+            assert not re.search(r"check_exercise\(|report_claims\(", cell.source)
+        written = json.dumps([cell.source, cell.metadata])
+        assert not re.search(r"nbval|raises.exception|skip.execution", written.lower())
 
 
 @each_lesson
