@@ -12,6 +12,7 @@ NAMES = (
     "port_quality",
     "default_solver",
     "constraints",
+    "reliability",
     "feasibility_procedure",
     "spaces",
 )

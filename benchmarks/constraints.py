@@ -1,6 +1,6 @@
 """The default under simulated constraints: how often its verdict is right, and what it pays.
 
-python -m benchmarks.constraints [held_out] [development] [tails]
+python -m benchmarks.constraints [held_out] [development]
 """
 
 import sys
@@ -14,14 +14,6 @@ from benchmarks.constrained_problems import development_problems
 from benchmarks.constrained_problems_held_out import held_out_problems
 
 BUDGET = 3000
-
-# Outputs with a mean of 1, from the mildest to the most deceptive.
-TAILS: dict[str, Callable[[np.random.Generator], float]] = {
-    "Exponential": lambda rng: rng.exponential(),
-    "Lognormal, σ = 1": lambda rng: rng.lognormal(-0.5, 1),
-    "Lognormal, σ = 2": lambda rng: rng.lognormal(-2, 2),
-    "Half of the mean from 2% of the days": lambda rng: rng.random() + 25 * (rng.random() < 0.02),
-}
 
 
 def percent(flags: list[bool]) -> str:
@@ -61,34 +53,18 @@ def development() -> None:
     table(development_problems(), 40)
 
 
-def tails(runs: int = 500) -> None:
-    """A single system whose mean is right on its limit, so that every True is only luck."""
-    print("% True, with 12, 40 and 400 fresh replications")
-    for name, draw in TAILS.items():
-        problem = simlib.Problem(
-            lambda x, rng, draw=draw: {"cost": 0, "y": draw(rng)},
-            simlib.Choices(["only"]),
-            objective="cost",
-            constraints={"y": (None, 1)},
-        )
-        cells = [percent(verdicts(problem, fresh, runs)) for fresh in (12, 40, 400)]
-        print(f"| {name} | {' | '.join(cells)} |", flush=True)
+PARTS = {it.__name__: it for it in (held_out, development)}
 
 
-def verdicts(problem: simlib.Problem, fresh: int, runs: int) -> list[bool]:
-    """The search gets only two observations, so it can seldom warn the verdict of a long tail."""
-    settings = {"budget": fresh + 2, "final_replications": fresh}
-    return [simlib.solve(problem, seed=it, **settings).feasible is True for it in range(runs)]
-
-
-PARTS = {it.__name__: it for it in (held_out, development, tails)}
+def run_parts(parts: dict[str, Callable[[], None]], names: tuple[str, ...]) -> None:
+    if unknown := set(names) - set(parts):
+        sys.exit(f"no part {', '.join(sorted(unknown))}; there are {', '.join(parts)}")
+    for name in names:
+        parts[name]()
 
 
 def main(names: tuple[str, ...] = tuple(PARTS)) -> None:
-    if unknown := set(names) - set(PARTS):
-        sys.exit(f"no part {', '.join(sorted(unknown))}; there are {', '.join(PARTS)}")
-    for name in names:
-        PARTS[name]()
+    run_parts(PARTS, names)
 
 
 if __name__ == "__main__":

@@ -97,7 +97,7 @@ def main() -> None:
     with mock.patch.object(andradottir_kim, "h_squared", lambda _, *rest: kn.h_squared(2, *rest)):
         report(next(cases()), RUNS // 2)
     print("With no floor under the variance of a 0/1 output:")
-    with mock.patch.object(Contenders, "_floor_variances_of_indicators"):
+    with mock.patch.object(Contenders, "_distrust_small_variances"):
         report(indicator(0.9, 0.05), RUNS // 2)
 
 

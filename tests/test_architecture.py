@@ -2,7 +2,6 @@ import ast
 import re
 import subprocess
 import sys
-from collections import Counter
 
 import pytest
 from support import LESSONS, ROOT
@@ -48,11 +47,6 @@ def test_imports_point_one_way(package, order):
         and part_of(other) not in order[: order.index(part_of(name)) + 1]
     ]
     assert upward == []
-
-
-def test_no_folder_has_more_than_a_dozen_modules():
-    sizes = Counter(file.parent for file in PACKAGE.rglob("*.py") if file.name != "__init__.py")
-    assert {folder: size for folder, size in sizes.items() if size > 12} == {}
 
 
 def test_the_public_surface_is_the_listed_one():

@@ -89,6 +89,9 @@ class Failure:
         text = f"{function} failed at x = {x!r}: {self.name}: {self.message}"
         if self.name == "TypeError" and _TAKES_RNG_FOR_A_SEED.search(self.message):
             text += '. If the model takes an integer seed, set Problem(seeding="seed")'
+        if self.name == "TypeError" and isinstance(x, tuple) and len(x) == 1:
+            is_about_x = re.search(rf"\b(tuple|{type(x).__name__})\b", self.message)
+            text += ". x is a tuple even if there is one variable: use x[0]" * bool(is_about_x)
         error = SimulationError(text, x)
         error.__cause__ = self.cause
         return error

@@ -68,7 +68,7 @@ class Limit(NamedTuple):
         return bool(self.excess(means) <= self.rounding)
 
     def __str__(self) -> str:
-        return f"{self.name} {'≤' if self.sign > 0 else '≥'} {self.bound:.10g}"
+        return f"{self.name} {'<=' if self.sign > 0 else '>='} {self.bound:.10g}"
 
 
 def limits_of(constraints: Constraints) -> tuple[Limit, ...]:
@@ -142,8 +142,10 @@ def as_measured(returned: Any, objective: str | None, constrained: Sequence[str]
     """What a simulator returned: a `Measured` if there is an `objective`, else a plain float.
 
     An output that is only reported may be None or NaN, as the mean wait is on a day with no
-    patients. It is then left out of that replication.
+    patients, or infinite, as a ratio may be. It is then left out of that replication.
     """
+    if hasattr(returned, "columns"):
+        returned = _only_row(returned)
     if (given := as_mapping(returned)) is None:
         if objective is None:
             return as_observation(returned)
@@ -155,7 +157,9 @@ def as_measured(returned: Any, objective: str | None, constrained: Sequence[str]
     check_keys(given, objective, constrained)
     outputs = {}
     for name, value in given.items():
-        is_missing = value is None or (isinstance(value, float | np.floating) and value != value)
+        is_missing = value is None or (
+            isinstance(value, float | np.floating) and not math.isfinite(value)
+        )
         if is_missing and name != objective and name not in constrained:
             continue
         try:
@@ -165,6 +169,15 @@ def as_measured(returned: Any, objective: str | None, constrained: Sequence[str]
             raise type(cause)(f"for the output {name!r} {cause}") from None
     assert objective is not None
     return Measured(outputs[objective], outputs)
+
+
+def _only_row(table: Any) -> dict[Any, Any]:
+    if len(table) != 1:
+        raise TypeError(
+            f"it returned a table of {len(table):,} rows, and a replication is one row. Summarize "
+            "it, as with .mean() or .iloc[-1]"
+        )
+    return {name: next(iter(table[name])) for name in table.columns}
 
 
 def columns_for(names: Iterable[str], taken: Iterable[str]) -> dict[str, str]:

@@ -90,19 +90,21 @@ class FailureKind:
 
 
 class OutputText(NamedTuple):
-    """What a result prints about several outputs, beside their estimates.
+    """What a result prints beside its estimates.
 
     Attributes:
         deciding: The objective's name, and then those of the constrained outputs.
         missing: Each output that some fresh replications lacked, with how many did.
         limits: How each side of each constraint fared.
         verdict: Whether `x` is feasible, and why.
+        unseen: The probability of an event that the replications of `x` could have missed.
     """
 
     deciding: tuple[str, ...] = ()
     missing: tuple[tuple[str, int], ...] = ()
     limits: tuple[str, ...] = ()
     verdict: str = ""
+    unseen: float = 0
 
 
 @dataclass(frozen=True, repr=False)
@@ -112,7 +114,8 @@ class Result:
     Attributes:
         x: The recommendation; None if the run ended before its first observation.
         mean: The estimated performance of `x`.
-        interval: A 95% interval for it, as a pair. docs/library.md says which.
+        interval: A 95% interval for it, as a pair, which allows for any rare bad day that the run
+            has seen. It is infinite if there are only a few values, and those are equal.
         replications: How many observations stand behind `mean`.
         fresh: True if those were taken after `x` was chosen. Otherwise they are the ones that
             made `x` look best, and `mean` and `interval` are likely to flatter it.
@@ -132,8 +135,8 @@ class Result:
         outputs: For a simulator with several outputs, an `Estimate` of each, by name, from the
             fresh replications. It is empty if there were none.
         feasible: True if the fresh replications show, with 95% confidence, that `x` keeps all its
-            constraints; False if they show that it breaks one. None if they show neither, or there
-            are no constraints.
+            constraints, which takes at least 150 of them unless those outputs are bools. False if
+            they show that it breaks one. None if they show neither, or there are no constraints.
 
     Example:
         >>> import simlib
@@ -197,6 +200,9 @@ class Result:
             name = f"{text.deciding[0]}: " if text.deciding else ""
             rows.append(("mean", name + _estimate_text(self.mean, *self.interval)))
             rows += [*_under("other outputs", self._output_lines()), ("based on", basis)]
+        if text.unseen:
+            chance = f"{100 * text.unseen:.2g}%"
+            rows.append(("could miss", f"an event that comes in up to {chance} of replications"))
         if text.limits:
             rows += [*_under("constraints", text.limits), ("feasible", text.verdict)]
         if self.gap is not None:
@@ -253,7 +259,9 @@ def _under(label: str, lines: Sequence[str]) -> list[tuple[str, str]]:
 
 
 def _estimate_text(mean: float, low: float, high: float) -> str:
-    if not 0 < high - low < math.inf:
+    if high - low == math.inf:
+        return f"{mean:.6g}, with too few replications for an interval"
+    if not low < high:
         return f"{mean:.6g}"
     # Enough digits to show two of the half-width, and no more.
     half_width = (high - low) / 2

@@ -11,6 +11,7 @@ from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
+from simlib.core.observed import Observed
 from simlib.core.outputs import Limit, Measured
 from simlib.core.problem import Problem
 from simlib.core.space import Point, Space
@@ -138,6 +139,9 @@ class Search:
         self.failed: set[Point] = set()
         self.earlier: Mapping[Point, Tally] = {}
         self.common_random_numbers = self.renews_random_numbers = self.noise_free = False
+        self.observed = Observed()
+        # Why the solver's guarantee does not hold, although it has finished.
+        self.guarantee_withheld: str | None = None
         # These five concern only a solver that `keeps_constraints`.
         self.limits: tuple[Limit, ...] = ()
         self.earlier_costs: Mapping[Point, Sequence[Measured]] = {}

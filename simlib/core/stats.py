@@ -152,21 +152,3 @@ def proportion_interval(outcomes: ArrayLike, confidence: float = 0.95) -> Estima
     low = 0.0 if share == 0 else centre - half_width
     high = 1.0 if share == 1 else centre + half_width
     return Estimate(share, low, high)
-
-
-def skewed_interval(values: list[float], confidence: float = 0.95) -> Estimate:
-    """Student's interval, lengthened on the side of a long tail (Willink, 2005)."""
-    student, deviations = Tally(values).estimate(confidence), np.array(values) - np.mean(values)
-    if (count := len(values)) < 3 or min(values) == max(values):
-        return student
-    deviations /= np.abs(deviations).max()
-    cubes = (deviations / deviations.std(ddof=1)) ** 3
-    skewness = count / ((count - 1) * (count - 2)) * cubes.sum()
-    t, a = t_quantile((1 + confidence) / 2, count - 1), abs(skewness) / (6 * math.sqrt(count))
-    if a < 1e-6:
-        return student
-    half_width = student.high - student.value
-    long_side = half_width * (1 - float(np.cbrt(1 - 6 * a * (t + a)))) / (2 * a * t)
-    if skewness > 0:
-        return student._replace(high=max(student.high, student.value + long_side))
-    return student._replace(low=min(student.low, student.value - long_side))

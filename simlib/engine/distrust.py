@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 from simlib.core.errors import Failure
-from simlib.engine.estimates import fresh_values
+from simlib.engine.estimates import fresh_values, outputs_of
 from simlib.engine.executors.child import COPIED_GENERATOR
 from simlib.engine.executors.executor import ON_WORKERS, Executor
 from simlib.engine.executors.model import DRAWS_FROM_RNG, DRAWS_MANY, RESEEDS, WAS_CALLED
@@ -60,7 +60,13 @@ def doubts_independence(warnings: Sequence[str]) -> bool:
 
 
 def on_independence(run: Run, findings: set[str]) -> Iterator[str]:
-    if _never_varies(run, findings):
+    if run.problem.noise_free and (varied := _deciding_and_varied(run)):
+        yield (
+            f"replications of the same point differ{f' in {varied[0]}' * bool(varied[0])}, though "
+            "the problem is declared noise-free, so x may have been chosen by luck. Remove "
+            "noise_free=True"
+        )
+    elif _never_varies(run, findings):
         yield (
             "replications of the same point never differ. Either the simulator uses the same seed "
             "each time, so that x is best for that one seed and the interval means nothing, or it "
@@ -101,8 +107,7 @@ def on_stored_timeouts(journal: Journal, timeout: float | None) -> Iterator[str]
 
 def _on_carrying_over(run: Run) -> Iterator[str]:
     """A study leaves this test out: among its many runs, a false alarm would be no rarity."""
-    values = fresh_values(run)
-    series = [values.get(name, []) for name in run.problem.deciding_outputs] or [run.fresh]
+    series = [fresh_values(run, name) for name in run.problem.deciding_outputs] or [run.fresh]
     if min(map(_p_value_of_drift, series)) < _FALSE_ALARM / len(series):
         yield _CARRIED_OVER
 
@@ -126,10 +131,16 @@ def _is_round(value: float) -> bool:
     return math.isclose(value, nearest, rel_tol=1e-12)
 
 
+def _deciding_and_varied(run: Run) -> list[str | None]:
+    deciding = run.problem.deciding_outputs or [None]
+    return [name for name, it in outputs_of(run).items() if name in deciding and it.has_varied]
+
+
 def _often_repeats(run: Run) -> bool:
     # Of several outputs, one that depends on x alone repeats to the last digit, and rightly.
     repeats, names = run.repeats, run.problem.deciding_outputs
-    noisy = [name in run.variation.varied for name in names] or [True]
+    varied = _deciding_and_varied(run) if names else []
+    noisy = [name in varied for name in names] or [True]
     exact = sum(
         count
         for value, count in repeats.values.items()
@@ -143,19 +154,20 @@ def _never_varies(run: Run, findings: set[str]) -> bool:
     if repeats.differences or not (count := repeats.values.total()):
         return False
     # Another output may show the noise. If rng is unused, that may be only the time of day.
-    if run.variation.varied and not ignores_rng(findings):
+    if not ignores_rng(findings) and any(it.has_varied for it in outputs_of(run).values()):
         return False
     columns = list(zip(*repeats.values, strict=True))
     if not problem.constraints:
         return _is_suspect(columns[0], count, findings)
-    # Under constraints the objective is often deterministic, so its repeats show nothing. But a
-    # search tries both sides of a limit, where a yes or a no that is random would vary.
+    if ignores_rng(findings):
+        return count >= _ENOUGH_IF_RNG_IS_UNUSED
+    # Under constraints the objective is often deterministic, so its repeats show nothing. This
+    # decides a verdict, so it must not ask how round the values are, which depends on their units.
     named = dict(zip(problem.deciding_outputs, columns, strict=True))
-    may_be_fixed = DRAWS_FROM_RNG not in findings and count >= _ENOUGH_OF_ROUND_NUMBERS
-    return all(
-        _is_suspect(named[name], count, findings) or (may_be_fixed and len(set(named[name])) > 1)
-        for name in problem.constraints
-    )
+    # An output that is only ever 0 or one other value may be a yes or no that is all but certain.
+    zero = {0} if DRAWS_FROM_RNG in findings else set()
+    differ = all(len(set(named[name]) - zero) > 1 for name in problem.constraints)
+    return differ and count >= _ENOUGH_OF_ROUND_NUMBERS and DRAWS_MANY not in findings
 
 
 def _is_suspect(values: Sequence[float], count: int, findings: set[str]) -> bool:

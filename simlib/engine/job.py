@@ -100,7 +100,7 @@ class Job:
 
     def result(self, stop_reason: StopReason | None = None) -> Result:
         warnings = self._warnings + warnings_about(self.run, self.executor)
-        return result_of(self.run, stop_reason, warnings, self._notes, self._settings.is_default)
+        return result_of(self.run, stop_reason, warnings, self._notes)
 
     def _open(self, closing: ExitStack, path: str | os.PathLike[str]) -> Checkpoint:
         problem, solver = self._settings.problem, self._settings.solver

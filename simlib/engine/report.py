@@ -5,14 +5,15 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from typing import Any
 
-from simlib.core import Estimate, Result, SimulationError, Tally
+from simlib.core import Result, SimulationError, Tally
+from simlib.core.inference import Output, rarest_seen
 from simlib.core.result import FailureKind, OutputText, StopReason
-from simlib.core.stats import proportion_interval, skewed_interval
 from simlib.engine.distrust import doubts_independence
-from simlib.engine.estimates import constrained_estimate, fresh_values, reported_estimate
+from simlib.engine.estimates import inferences_of, outputs_of
 from simlib.engine.run.machine import Run
 from simlib.engine.storage.records import CheckpointError
 from simlib.engine.verdict import verdict_on
+from simlib.solvers.selection.first_stage import NO_VARIATION
 
 
 def result_of(
@@ -20,29 +21,25 @@ def result_of(
     stop_reason: StopReason | None = None,
     warnings: Sequence[str] = (),
     notes: Sequence[str] = (),
-    allows_for_skew: bool = False,
 ) -> Result:
     """The result so far. Without a `stop_reason`, the run is taken to have ended by itself."""
     point, own = run.answer()
     problem, fresh = run.problem, run.fresh
     x = None if point is None else problem.space.value(point)
+    seen = outputs_of(run)
+    inferences = inferences_of(run, seen)
+    estimates = {name: it.estimate() for name, it in inferences.items()}
     # Adding zero turns -0.0 into 0.0.
-    mean, *ends = (
-        float(problem.sign * cost + 0.0) for cost in _estimate(run, own, allows_for_skew)
-    )
-    values = fresh_values(run)
-    outputs = _outputs(run, values, Estimate(mean, min(ends), max(ends)), allows_for_skew)
-    if problem.objective in outputs:
-        mean, *ends = outputs[problem.objective]
-    verdict = verdict_on(run, values, is_independent=not doubts_independence(warnings))
-    missing = [(name, len(fresh) - len(it)) for name, it in values.items() if len(it) < len(fresh)]
+    mean, low, high = (float(it + 0.0) for it in estimates[problem.objective])
+    outputs = {name: it for name, it in estimates.items() if fresh and name is not None}
+    verdict = verdict_on(run, inferences, is_independent=not doubts_independence(warnings))
+    lacking = {name: len(fresh) - inferences[name].sample.count for name in outputs}
     replications, kinds = len(fresh) or own.count, _failure_kinds(run)
-    guarantee, holds = _guarantee(run, warnings)
-    no_width = [_why_no_width(run, replications)] if ends[0] == ends[1] else []
+    guarantee, holds = _guarantee(run, warnings, seen)
     return Result(
         x=x,
         mean=mean,
-        interval=(min(ends), max(ends)),
+        interval=(low, high),
         replications=replications,
         fresh=bool(fresh),
         observations=run.observations,
@@ -52,7 +49,7 @@ def result_of(
         gap=None if point is None else problem.gap(x),
         solver=str(run.solver),
         seed=run.seed,
-        notes=(*notes, *run.search.notes, *no_width, *_notes_on_outputs(run, outputs)),
+        notes=(*notes, *run.search.notes, *_notes_on_estimates(run, seen, low == high)),
         failures=sum(kind.count for kind in kinds),
         _history=_history_columns(run),
         _samples=_sample_columns(run),
@@ -61,7 +58,11 @@ def result_of(
         outputs=outputs,
         feasible=verdict.feasible,
         _output_text=OutputText(
-            problem.deciding_outputs, tuple(missing), verdict.limits, verdict.text
+            problem.deciding_outputs,
+            tuple((name, count) for name, count in lacking.items() if count),
+            verdict.limits,
+            verdict.text,
+            rarest_seen(replications) if replications and not problem.noise_free else 0,
         ),
     )
 
@@ -94,40 +95,15 @@ def result_kept_on_failure(run: Run, result: Callable[[StopReason], Result]) -> 
         raise
 
 
-def _estimate(run: Run, own: Tally, allows_for_skew: bool) -> Estimate:
-    """The answer's mean cost and interval. Binary outcomes get Wilson's, never of zero width."""
-    sign, fresh = run.problem.sign, run.fresh
-    if not fresh:
-        return own.estimate()
-    is_binary = run.repeats.began_with_binary_output and not run.problem.noise_free
-    if is_binary and {sign * cost for cost in fresh} <= {0, 1}:
-        return Estimate(*(sign * it for it in proportion_interval([sign * cost for cost in fresh])))
-    return skewed_interval(fresh) if allows_for_skew else Tally(fresh).estimate()
-
-
-def _outputs(
-    run: Run, values: dict[str, list[float]], of_objective: Estimate, allows_for_skew: bool
-) -> dict[str, Estimate]:
-    def estimate(name: str) -> Estimate:
-        if name in run.problem.constraints:
-            return constrained_estimate(run, name, values[name])
-        if name == run.problem.objective:
-            return of_objective
-        return reported_estimate(run, name, values[name], allows_for_skew)
-
-    return {name: estimate(name) for name in values}
-
-
-def _notes_on_outputs(run: Run, outputs: dict[str, Estimate]) -> Iterator[str]:
-    problem, seen = run.problem, run.variation
-    if len(seen.is_binary) > 1 and not (run.search.final_replications or problem.constraints):
+def _notes_on_estimates(run: Run, seen: dict[str | None, Output], is_exact: bool) -> Iterator[str]:
+    problem = run.problem
+    if is_exact and problem.noise_free:
+        yield "the interval has no width, as the problem is declared noise-free"
+    elif is_exact:
+        name = problem.objective or "the output"
+        yield f"the interval has no width, as {name} never differed between replications of x"
+    if len(seen) > 1 and not (run.search.final_replications or problem.constraints):
         yield "the other outputs are estimated only from fresh replications: set final_replications"
-    flat = [name for name, it in outputs.items() if it.low == it.high and name in seen.varied]
-    if flat := [name for name in flat if name != problem.objective]:
-        yield (
-            f"the fresh replications all gave the same {', '.join(flat)}, which varied in the "
-            "search, so they may have missed a rare event"
-        )
 
 
 def _on_infeasibility(run: Run, feasible: bool | None) -> Iterator[str]:
@@ -138,24 +114,6 @@ def _on_infeasibility(run: Run, feasible: bool | None) -> Iterator[str]:
         yield "x is not feasible, though it was the best that the search could find"
 
 
-def _why_no_width(run: Run, replications: int) -> str:
-    if run.problem.noise_free:
-        return "the interval has no width, as the problem is declared noise-free"
-    name = run.problem.objective
-    if name is not None and name not in run.variation.varied:
-        return (
-            f"the interval has no width, as {name} never differed between replications of a point"
-        )
-    # With n equal outcomes, another of probability p is missed with probability (1 − p)^n.
-    unseen = 1 - 0.05 ** (1 / replications)
-    were_equal = "were equal" if name is None else f"gave the same {name}"
-    return (
-        f"the interval has no width, as all {replications:,} replications of x {were_equal}. If "
-        f"the model is random, an event with a probability of up to {unseen:.2g} may have been "
-        "missed"
-    )
-
-
 def _failure_kinds(run: Run) -> tuple[FailureKind, ...]:
     value = run.problem.space.value
     return tuple(
@@ -164,7 +122,9 @@ def _failure_kinds(run: Run) -> tuple[FailureKind, ...]:
     )
 
 
-def _guarantee(run: Run, warnings: Sequence[str]) -> tuple[str | None, bool]:
+def _guarantee(
+    run: Run, warnings: Sequence[str], seen: dict[str | None, Output]
+) -> tuple[str | None, bool]:
     """What the result says about the solver's guarantee, and whether it holds."""
     promise = run.solver.guarantee()
     if promise is None:
@@ -175,6 +135,12 @@ def _guarantee(run: Run, warnings: Sequence[str]) -> tuple[str | None, bool]:
         return "does not hold: the run stopped before the procedure had finished", False
     if warnings:
         return "does not hold: see the warning", False
+    withheld = run.search.guarantee_withheld
+    # A stored answer comes with no solver to say so.
+    if run.recall.answer and not (run.problem.noise_free or seen[run.problem.objective].has_varied):
+        withheld = NO_VARIATION
+    if withheld is not None:
+        return f"does not hold: {withheld}", False
     if run.common and run.solver.needs_independence:
         return "does not hold: it needs independent, not common, random numbers", False
     return promise, True

@@ -2,11 +2,13 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
+from numbers import Real
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from simlib.core import Point, Problem, Search, Simulate, Solver, checks
+from simlib.core.inference import ENOUGH_REPLICATIONS
 from simlib.core.solver import observations_in
 from simlib.engine.run.ledger import FailurePolicy
 from simlib.engine.run.machine import too_small_for_a_first_step
@@ -14,12 +16,15 @@ from simlib.engine.storage.earlier import Earlier, checked_earlier
 from simlib.engine.storage.journal import Call, Journal, Plan
 from simlib.engine.streams import MAX_RETRIES
 from simlib.solvers.auto.solver import Auto
+from simlib.solvers.rules import requests_of
 from simlib.spaces import Choices
 
 SMALLEST_DEFAULT_BUDGET = 10
 # The more replications will judge an answer, the nearer to a limit it can lie and still be shown
 # to keep it. So under constraints the default gives them nearly as many as it gives the search.
 _SHARE_FOR_A_VERDICT = 0.4
+# They may have this share if that lets them be enough for a verdict at all.
+_LARGEST_SHARE_FOR_A_VERDICT = 0.6
 # Where a run is extended, they may have this share of what is added.
 _SHARE_OF_AN_EXTENSION = 0.7
 
@@ -34,7 +39,7 @@ class Settings(NamedTuple):
 
     Attributes:
         is_default: No solver was named, or `Auto` was and there are constraints.
-        final_replications: None if the default's share of the budget is wanted.
+        final_replications: None if the user has not said.
         is_external: The outside world runs the simulator.
         notes: What the result must say about settings that were not followed.
     """
@@ -61,17 +66,18 @@ class Settings(NamedTuple):
     def plan(self, budget: int | None, journal: Journal) -> Plan:
         """The plan for `budget`, after what the `journal` holds."""
         final = self.final_replications
-        if final is None and self.problem.constraints:
-            assert budget is not None
-            final = _fitted_after(
-                journal, budget, kept_for_a_verdict(self.problem, self.solver, budget)
-            )
-        elif final is None:
-            assert budget is not None
-            final = max(2, min(budget // 7, math.isqrt(4 * budget)))
+        if final is None:
+            final = _fitted_after(journal, budget, self._usual_final_replications(budget))
         if budget is not None and final >= budget:
             raise ValueError(f"final_replications must leave some of the budget of {budget:,}")
         return Plan(budget, final, self.on_failure, self.retries)
+
+    def _usual_final_replications(self, budget: int | None) -> int:
+        if budget is None or not self.is_default:
+            return 0
+        if self.problem.constraints:
+            return kept_for_a_verdict(self.problem, self.solver, budget)
+        return max(2, min(budget // 7, math.isqrt(4 * budget)))
 
 
 def is_default_under_constraints(problem: Problem, solver: Solver) -> bool:
@@ -83,22 +89,25 @@ def kept_for_a_verdict(problem: Problem, solver: Solver, budget: int | None) -> 
     if budget is None or not is_default_under_constraints(problem, solver):
         return 0
     checks.whole_number("budget", budget, least=SMALLEST_DEFAULT_BUDGET)
-    return 2 if problem.noise_free else int(_SHARE_FOR_A_VERDICT * budget)
+    if problem.noise_free:
+        return 2
+    affords_enough = _LARGEST_SHARE_FOR_A_VERDICT * budget >= ENOUGH_REPLICATIONS
+    return max(int(_SHARE_FOR_A_VERDICT * budget), ENOUGH_REPLICATIONS * affords_enough)
 
 
 def allows_common_numbers(problem: Problem, solver: Solver) -> bool:
     return isinstance(problem.space, Choices) or not is_default_under_constraints(problem, solver)
 
 
-def _fitted_after(journal: Journal, budget: int, final: int) -> int:
-    """Fewer final replications than `final`, if a stored run has left too little room for them."""
+def _fitted_after(journal: Journal, budget: int | None, final: int) -> int:
+    """As near to `final` as a stored run leaves room for, but never fewer than that run had."""
     if (stored := journal.plan) is None:
         return final
-    if stored.budget == budget:
+    if budget is None or stored.budget == budget:
         return stored.final_replications
-    room = int(_SHARE_OF_AN_EXTENSION * (budget - sum(map(len, journal.calls))))
-    # A verdict from far fewer replications than the stored one would be a loss.
-    return min(final, max(room, stored.final_replications // 2, 2))
+    added = budget - sum(map(len, journal.calls))
+    room = max(int(_SHARE_OF_AN_EXTENSION * added), min(ENOUGH_REPLICATIONS, added - 1))
+    return max(min(final, room), stored.final_replications)
 
 
 def checked_settings(
@@ -144,7 +153,7 @@ def checked_settings(
         budget=budget,
         seed=None if seed is None else checks.seed_or_entropy(seed),
         x0=x0,
-        final_replications=0 if final is None and not is_default else final,
+        final_replications=final,
         common=is_common,
         on_failure=on_failure,
         retries=checks.whole_number("retries", retries, least=0, most=MAX_RETRIES),
@@ -162,6 +171,7 @@ def checked_budget(problem: Problem, solver: Solver, budget: Any) -> int | None:
     if not isinstance(solver, Solver):
         is_class = isinstance(solver, type) and issubclass(solver, Solver)
         hint = f": write {solver.__name__}(...) with its brackets" if is_class else ""
+        hint += f": for a budget, write budget={solver!r}" * isinstance(solver, Real)
         raise TypeError(f"solver must be a simlib solver, not {solver!r}{hint}")
     solver.check(problem)
     if budget is None and solver.needs_budget:
@@ -177,7 +187,7 @@ def check_first_step(
     search = Search(problem.space, problem.sign, rng, x0, (budget or math.inf) - final)
     search.limits, search.final_replications = problem.limits, final
     search.noise_free = problem.noise_free
-    request = next(solver.search(search), None)
+    request = next(requests_of(solver, search), None)
     if isinstance(request, Simulate) and (size := observations_in(*request)) > search.remaining:
         search.stop_for_budget(size)
     if search.is_out_of_budget:

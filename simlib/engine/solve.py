@@ -64,7 +64,8 @@ def solve(
         final_replications: Observations set aside to estimate the recommendation without the
             search's bias. By default none with a solver; without one, twice the square root of the
             budget, but at most a seventh of it and at least 2. Under constraints, `Auto` keeps
-            40% of the budget, as these replications decide `Result.feasible`.
+            40% of the budget, and from a budget of 250 at least the 150 that a verdict needs. A run
+            that goes on from a checkpoint keeps at least as many as it had.
         common_random_numbers: Give the n-th replication of every point the same random numbers.
             `SPSA`, `TrustRegion`, `CMAES` and the default over vectors renew them: they are common
             to the points that are requested together, and new for the next request.
@@ -151,7 +152,7 @@ def solve(
             run.raise_if_fatal()  # a replication that was timed may have failed
             job.check_the_model(replication_timeout)
             deadline = executor.deadline
-            if seconds is not None and settings.final_replications != 0:
+            if seconds is not None and run.search.final_replications:
                 executor.deadline = began + seconds * _share_of_time_for_the_search(run)
             stop_reason = _search(run, executor, callback, advance if progress else None)
             executor.deadline = deadline

@@ -1,23 +1,23 @@
 """Whether the final replications show that the answer keeps its constraints.
 
-It is shown feasible if every constrained output's 95% interval lies within its limits. That is an
-intersection-union test: a wrong verdict needs the interval of a broken constraint to be wrong, so
-it is no likelier with many constraints than with one. To show it infeasible, any one interval will
-do, so each is first widened by Bonferroni's inequality.
+It is shown feasible if every constrained output's 95% interval lies within its limits, on enough
+replications. That is an intersection-union test: a wrong verdict needs the interval of a broken
+constraint to be wrong, so it is no likelier with many constraints than with one. To show it
+infeasible, any one interval will do, so each is first widened by Bonferroni's inequality.
 """
 
-import math
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from simlib.core import Estimate
+from simlib.core.inference import ENOUGH_REPLICATIONS, Inference
 from simlib.core.outputs import Limit
-from simlib.engine.estimates import constrained_estimate
 from simlib.engine.run.machine import Run
 
 _ERROR_RATE = 0.05
 # A forecast of more replications than this many times those at hand rests on noise alone.
 _FARTHEST_FORECAST = 100
+
+Inferences = Mapping[str | None, Inference]
 
 
 class Verdict(NamedTuple):
@@ -28,29 +28,32 @@ class Verdict(NamedTuple):
     limits: tuple[str, ...] = ()
 
 
-def verdict_on(run: Run, values: Mapping[str, list[float]], is_independent: bool) -> Verdict:
-    """The verdict from each output's fresh `values`."""
-    limits = run.problem.limits
+def verdict_on(run: Run, inferences: Inferences, is_independent: bool) -> Verdict:
+    limits, names = run.problem.limits, run.problem.deciding_outputs
     if not limits:
         return Verdict(None)
     unchecked = tuple(f"{limit}: not checked" for limit in limits)
-    if not values:
+    if not run.fresh:
         cure = "Let the run finish" if run.search.final_replications else "Set final_replications"
         return Verdict(None, f"not known, as x had no fresh replications. {cure}", unchecked)
     if not is_independent:
         text = "not known, as the replications may not be independent. The warning has the cure"
         return Verdict(None, text, unchecked)
 
-    names, widened = run.problem.constraints, 1 - _ERROR_RATE / len(limits)
-    plain = {name: constrained_estimate(run, name, values[name]) for name in names}
-    wide = {name: constrained_estimate(run, name, values[name], widened) for name in names}
-    kept = [it for it in limits if max(_excesses(it, plain[it.name])) <= it.rounding]
-    broken = [it for it in limits if min(_excesses(it, wide[it.name])) > it.rounding]
+    def excesses(limit: Limit, confidence: float) -> list[float]:
+        """How far each end of the interval lies beyond the limit."""
+        _, *ends = inferences[limit.name].estimate(confidence)
+        return [limit.excess({limit.name: end}) - limit.rounding for end in ends]
+
+    is_exact = run.problem.noise_free and all(inferences[it].is_exact for it in names)
+    inside = [it for it in limits if max(excesses(it, 1 - _ERROR_RATE)) <= 0]
+    kept = [it for it in inside if is_exact or inferences[it.name].is_enough]
+    broken = [it for it in limits if min(excesses(it, 1 - _ERROR_RATE / len(limits))) > 0]
     states = tuple(
         f"{it}: {'kept' if it in kept else 'broken' if it in broken else 'undecided'}"
         for it in limits
     )
-    level = "" if run.problem.noise_free else ", with 95% confidence,"
+    level = "" if is_exact else ", with 95% confidence,"
     if broken:
         text = f"no: the fresh replications show{level} that x breaks {_joined(broken)}"
         return Verdict(False, text, states)
@@ -61,42 +64,33 @@ def verdict_on(run: Run, values: Mapping[str, list[float]], is_independent: bool
         text = f"yes: the fresh replications show{level} that x keeps every constraint"
         return Verdict(True, text, states)
     undecided = [limit for limit in limits if limit not in kept]
-    cure = _what_would_settle(undecided, plain, len(run.fresh))
-    text = f"undecided: the fresh replications do not show whether x keeps {_joined(undecided)}"
-    return Verdict(None, f"{text}. {cure}", states)
+    return Verdict(None, f"undecided: {_what_would_settle(undecided, inferences)}", states)
 
 
-def _excesses(limit: Limit, estimate: Estimate) -> list[float]:
-    """How far each end of the interval lies beyond the limit."""
-    return [limit.excess({limit.name: end}) for end in (estimate.low, estimate.high)]
-
-
-def _what_would_settle(limits: list[Limit], estimates: Mapping[str, Estimate], count: int) -> str:
-    growth = 1.0
-    for limit in limits:
-        estimate = estimates[limit.name]
-        if math.isinf(estimate.high):
-            return "They are too few: raise final_replications, or the budget"
-        slack = -limit.excess({limit.name: estimate.value})
-        if slack < 0:
-            return (
-                f"The estimate of {limit.name} is on the wrong side, so x probably does not. More "
-                "final_replications would tell, and a larger budget may find an x that does"
-            )
-        # An interval narrows with the square root of the count.
-        reach = max(_excesses(limit, estimate)) + slack
-        growth = max(growth, (reach / slack) ** 2 if slack else math.inf)
-    if growth > _FARTHEST_FORECAST:
+def _what_would_settle(limits: list[Limit], inferences: Inferences) -> str:
+    count = inferences[limits[0].name].sample.count
+    means = {it.name: inferences[it.name].sample.mean for it in limits}
+    if missed := [it for it in limits if not it.is_kept_by(means)]:
         return (
-            "The estimate is so near the limit that more replications are unlikely to settle it: "
-            "solve again with a slightly stricter limit, to get an x with room to spare"
+            f"the estimates suggest that x breaks {_joined(missed)}, but {count:,} fresh "
+            "replications cannot show it. A larger budget may find an x that does not"
         )
-    # Twice the count at which the interval would just clear the limit makes that likely.
-    needed = float(f"{2 * growth * count:.2g}")
-    return (
-        f"If the estimates are right, about {needed:,.0f} would show that it does: raise "
-        "final_replications, or the budget"
+    doubt = (
+        f"the estimates suggest that x keeps {_joined(limits)}, but {count:,} fresh replications"
     )
+    needed = max(
+        inferences[it.name].count_to_show(max(0, -it.excess(means)), it.sign) for it in limits
+    )
+    cure = "raise final_replications, or the budget"
+    if count < needed == ENOUGH_REPLICATIONS:
+        return f"{doubt} could miss a rare bad day. {needed:,} would settle it: {cure}"
+    if needed > _FARTHEST_FORECAST * max(count, ENOUGH_REPLICATIONS):
+        return (
+            f"{doubt} cannot show it, and even {_FARTHEST_FORECAST} times as many might not. Solve "
+            "again with a stricter limit, to get an x with room to spare"
+        )
+    rounded = float(f"{max(needed, 1.5 * count):.2g}")
+    return f"{doubt} cannot show it. About {rounded:,.0f} should settle it: {cure}"
 
 
 def _joined(limits: list[Limit]) -> str:

@@ -5,12 +5,13 @@ from collections import defaultdict
 from simlib.core import Point, Requests, Search, Simulate, Solver
 from simlib.core.solver import observations_in
 from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.rules import requests_of
 
 
 def new_phase(search: Search, budget: float, x0: Point | None = None) -> Search:
     """A search with no observations yet, which may spend `budget`, or what is left if less."""
     phase = Search(search.space, search.sign, search.rng, x0, min(budget, search.remaining))
-    phase.failed = search.failed
+    phase.failed, phase.noise_free = search.failed, search.noise_free
     return phase
 
 
@@ -22,7 +23,7 @@ def run_phase(
     Its observations are also pooled in `search.tallies`. If it `sets_answer`, its recommendation
     becomes the run's; otherwise that stays as it was. Steps carry the phase's `name`.
     """
-    requests, observations, reported = solver.search(phase), None, None
+    requests, observations, reported = requests_of(solver, phase), None, None
     while True:
         try:
             request = requests.send(observations)
@@ -49,5 +50,6 @@ def select_among(search: Search, procedure: Solver, shortlist: list[Point]) -> R
     phase.shortlist = shortlist
     search.columns["shortlisted"] = defaultdict(bool, dict.fromkeys(shortlist, True))
     yield from run_phase(search, procedure, phase, "selection")
+    search.guarantee_withheld = phase.guarantee_withheld
     if phase.is_out_of_budget:
         search.stop_for_budget(phase.observations_needed)

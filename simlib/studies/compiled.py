@@ -43,6 +43,8 @@ def has_kernel(problem: Problem, solver: Solver, budget: int | None, common: boo
         range(1, len(systems.means) + 1)
     ):
         return False
+    if type(solver) is KN and not (problem.noise_free or all(systems.sds)):
+        return False  # a system without noise lengthens the first stage
     if common:
         return type(solver) is KN
     if type(solver) is Annealing:

@@ -11,7 +11,7 @@ import numpy as np
 from simlib.core import Problem, SimulationError, Solver
 from simlib.core.errors import Failure
 from simlib.engine.distrust import COPIED_WARNING, on_independence
-from simlib.engine.estimates import fresh_values
+from simlib.engine.estimates import inferences_of, outputs_of
 from simlib.engine.executors.backends import cluster_in_force
 from simlib.engine.executors.child import COPIED_GENERATOR
 from simlib.engine.executors.executor import ON_WORKERS
@@ -90,7 +90,10 @@ class _Runner:
         findings = finish_here(run) | ({ON_WORKERS} if self.is_on_worker else set())
         (point, tally), end = run.answer(), run.search_observations
         doubt = next(on_independence(run, findings), None)
-        verdict = verdict_on(run, fresh_values(run), is_independent=doubt is None)
+        verdict = NOT_CHECKED
+        if final:
+            inferences = inferences_of(run, outputs_of(run))
+            verdict = VERDICTS[verdict_on(run, inferences, is_independent=doubt is None).feasible]
         passed = {mark: earlier for mark, earlier, _ in run.history.rows}
         outcome = Outcome(
             point=point,
@@ -99,7 +102,7 @@ class _Runner:
             observations=run.observations,
             finished=run.solver_finished,
             path=[point if mark >= end else passed.get(mark) for mark in marks],
-            verdict=VERDICTS[verdict.feasible] if final else NOT_CHECKED,
+            verdict=verdict,
         )
         return [outcome], doubt
 

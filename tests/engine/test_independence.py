@@ -48,10 +48,10 @@ def test_a_declared_noise_free_model_gets_no_warning_but_a_reason(tenths):
 
 
 def test_an_interval_of_no_width_says_how_rare_an_event_it_may_have_missed():
-    problem = Problem(lambda x, rng: 100 + 1e4 * (rng.random() < x), Choices([1e-9, 0.5]))
-    result = solve(problem, budget=200, seed=1, final_replications=30)
+    problem = Problem(lambda x, rng: 100 + x * rng.random(9).sum(), Choices([0, 1]))
+    result = solve(problem, budget=400, seed=1, final_replications=200)
     assert (result.interval, result.warnings) == ((100, 100), ())
-    assert f"up to {stats.beta.ppf(0.95, 1, 30):.2g} may have been missed" in result.notes[-1]
+    assert f"up to {100 * stats.beta.ppf(0.95, 1, 200):.2g}% of replications" in str(result)
 
 
 def with_own(kind):
@@ -224,6 +224,15 @@ def test_fixed_data_may_be_drawn_from_a_generator_of_the_models_own():
 def test_a_model_that_takes_rng_for_a_seed_is_told_of_seeding(seed_with):
     with pytest.raises(simlib.SimulationError, match='seeding="seed"'):
         solve(Problem(lambda x, seed: seed_with(seed), Choices(["a", "b"])), budget=20)
+
+
+def test_a_budget_in_the_solvers_place_and_a_tuple_taken_for_a_number_get_their_cures():
+    for names in (None, ["staff"]):
+        problem = Problem(lambda x, rng: x**2, Integers(0, 9, names=names))
+        with pytest.raises(simlib.SimulationError, match=r"use x\[0\]"):
+            solve(problem, budget=20)
+    with pytest.raises(TypeError, match="write budget=100"):
+        solve(problem, 100)
 
 
 def test_a_model_that_takes_no_rng_is_told_of_seeding():

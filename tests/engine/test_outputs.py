@@ -131,13 +131,32 @@ def test_an_output_that_is_only_reported_may_be_missing():
     assert "missing in" in str(result)
 
 
-def test_the_notes_say_why_an_output_has_no_estimate_or_no_interval():
-    def simulate(staff, rng):
-        return {"cost": rng.normal(10 * staff), "overtime": rng.exponential() * (staff > 1)}
+@pytest.mark.parametrize("infinity", [math.inf, -math.inf, np.float32("inf")])
+def test_so_may_it_be_infinite(infinity):
+    result = solved(roster(lambda x, rng: day(x, rng) | {"ratio": [infinity, 7][rng.integers(2)]}))
+    assert (result.outputs["ratio"].value, result.failures) == (7, 0)
+    with pytest.raises(SimulationError, match=r"for the output 'served' it returned -?inf"):
+        solved(roster(lambda x, rng: day(x, rng) | {"served": infinity}))
 
-    problem = Problem(simulate, STAFF, objective="cost")
+
+def test_a_table_of_one_row_serves_as_a_mapping_and_a_longer_one_is_refused():
+    def table(rows):
+        return roster(lambda x, rng: pd.DataFrame(day(x, rng), index=["first"] * rows))
+
+    assert solved(table(1)) == solved(roster())
+    with pytest.raises(SimulationError, match=r"a table of 3 rows.*\.mean\(\)"):
+        solved(table(3))
+
+
+def test_a_note_says_why_the_other_outputs_have_no_estimate():
+    problem = Problem(day, STAFF, objective="wait")
     assert "set final_replications" in solved(problem, final_replications=0).notes[-1]
-    assert "the same overtime, which varied in the search" in solved(problem).notes[-1]
+
+
+@pytest.mark.parametrize("level", [0.9, 0.96, 1.5])
+def test_a_result_prints_on_a_western_windows_console(level):
+    problem = roster(level=level, constraints={"served": (level, None), "wait": (None, 9)})
+    assert b"served >= " in f"{problem}{solve(problem, budget=300, seed=1)}".encode("cp1252")
 
 
 def test_a_solver_that_cannot_honour_constraints_names_those_that_can():

@@ -19,7 +19,7 @@ def judged(simulate, constraints, fresh, seed=1, **settings):
 
 
 def verdict_after(successes, count, limits):
-    outcomes = iter([1] + [1] * successes + [0] * (count - successes))
+    outcomes = iter([True] + [True] * successes + [False] * (count - successes))
     return judged(lambda x, rng: {"y": next(outcomes), "z": rng.random()}, limits, count).feasible
 
 
@@ -45,7 +45,7 @@ def verdicts_on_normal_outputs(means, fresh, runs):
 
 @pytest.mark.parametrize("means", [[0], [0, -5, -5], [0, 0, 0, 0]], ids=str)
 def test_at_the_boundary_each_verdict_is_as_rare_as_promised(means):
-    verdicts = verdicts_on_normal_outputs(means, fresh=40, runs=300)
+    verdicts = verdicts_on_normal_outputs(means, fresh=150, runs=300)
     for verdict in (True, False):
         assert verdicts.count(verdict) / 300 <= 0.025 + Z * proportion_error(0.025, 300)
 
@@ -53,18 +53,18 @@ def test_at_the_boundary_each_verdict_is_as_rare_as_promised(means):
 def test_inside_the_limit_it_has_nearly_the_power_of_students_test():
     fresh, runs, margin = 150, 200, 0.25
     share = verdicts_on_normal_outputs([-margin], fresh, runs).count(True) / runs
-    # The interval is stretched by 1 + 12 / n, to allow for a tail that the sample has missed.
-    critical = stats.t.ppf(0.975, fresh - 1) * (1 + 12 / fresh)
+    critical = stats.t.ppf(0.975, fresh - 1)
     exact = stats.nct.sf(critical, fresh - 1, margin * math.sqrt(fresh))
     assert abs(share - exact) < Z * proportion_error(exact, runs)
 
 
-def test_a_long_tail_does_not_make_a_wrong_verdict_likelier_than_promised():
+@pytest.mark.parametrize("sigma", [1, 2])
+def test_a_long_tail_does_not_make_a_wrong_verdict_likelier_than_promised(sigma):
     def simulate(x, rng):
-        return {"y": rng.lognormal()}
+        return {"y": rng.lognormal(0, sigma)}
 
-    limit = {"y": (None, math.exp(0.5))}
-    verdicts = [judged(simulate, limit, 30, seed).feasible for seed in range(400)]
+    limit = {"y": (None, math.exp(sigma**2 / 2))}
+    verdicts = [judged(simulate, limit, 150, seed).feasible for seed in range(400)]
     assert verdicts.count(True) / 400 <= 0.05 + Z * proportion_error(0.05, 400)
 
 
@@ -73,7 +73,7 @@ def test_a_long_tail_does_not_make_a_wrong_verdict_likelier_than_promised():
     ("limits", "expected"), [((4, 6), True), ((None, 4), False), ((6, None), False)]
 )
 def test_the_objective_itself_may_be_bounded(limits, expected, maximize):
-    result = judged(lambda x, rng: {"y": rng.normal(5)}, {"y": limits}, 100, maximize=maximize)
+    result = judged(lambda x, rng: {"y": rng.normal(5)}, {"y": limits}, 150, maximize=maximize)
     assert result.feasible is expected
     assert 4 < result.interval[0] < result.mean < result.interval[1] < 6
 
@@ -98,8 +98,8 @@ def test_an_answer_that_sometimes_fails_is_not_called_feasible():
         objective="y",
         constraints={"y": (None, 9)},
     )
-    options = {"final_replications": 99, "on_failure": "infeasible", "seed": 1}
-    assert solve(problem, CheapestThatPasses(), 100, **options).feasible is None
+    options = {"final_replications": 199, "on_failure": "infeasible", "seed": 1}
+    assert solve(problem, CheapestThatPasses(), 200, **options).feasible is None
 
 
 @pytest.mark.parametrize("solver", [None, CheapestThatPasses(100)], ids=str)

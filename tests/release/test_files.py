@@ -28,7 +28,7 @@ def test_an_unfinished_checkpoint_goes_on_without_repeating_itself(name, release
     result, calls = cases.checkpointed(name, path)
     assert result.observations > released["stored"]
     assert 0 <= released["stored"] + calls - result.observations <= CHECKS
-    if solver is None or isinstance(solver, cases.ROUNDING_SOLVERS) or name in cases.UNPINNED_DRAWS:
+    if solver is None or isinstance(solver, cases.ROUNDING_SOLVERS):
         # A later version, or another processor, may spend the rest of the budget in its own way.
         assert (result.fresh, result.observations <= budget) == (released["answer"]["fresh"], True)
     else:

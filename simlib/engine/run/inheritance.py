@@ -2,12 +2,13 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 
 from simlib.core import Point, Search, Tally
 from simlib.core.errors import Failure
 from simlib.core.outputs import Measured, cost_of
 from simlib.engine.run.ledger import Ledger
+from simlib.engine.run.repeats import Repeats
 from simlib.engine.streams import FRESH, SEARCH
 from simlib.solvers.pooling import most_promising
 
@@ -15,7 +16,7 @@ from simlib.solvers.pooling import most_promising
 def inherit(
     search: Search,
     ledger: Ledger,
-    watch: Callable[[int, list[Point], list[list[float]]], None],
+    repeats: Repeats,
     earlier: Mapping[Point, Sequence[float]],
 ) -> Point | None:
     """Take in `earlier` and what the ledger's checkpoint hands down. Returns the best point."""
@@ -30,11 +31,13 @@ def inherit(
         else:
             by_stage[replication.stage][replication.point].append(cost_of(outcome, sign))
     for stage, costs in by_stage.items():
-        watch(stage, list(costs), list(costs.values()))
+        repeats.watch(stage, list(costs), list(costs.values()))
         for point, own in costs.items():
             pooled[point] += own
             if ledger.policy.is_tolerant:
                 ledger.successes.setdefault(point, Tally()).extend(own)
+    for point, own in pooled.items():
+        search.observed.add([point], [own], len(own))
     if not (usable := {point: Tally(pooled[point]) for point in search.usable(pooled)}):
         return None
     search.take_in(usable)

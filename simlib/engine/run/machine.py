@@ -16,10 +16,10 @@ from simlib.engine.run.ledger import FailurePolicy, Ledger
 from simlib.engine.run.repeats import Repeats
 from simlib.engine.run.replay import rebuilt
 from simlib.engine.run.threads import on_one_thread
-from simlib.engine.run.variation import Variation
 from simlib.engine.storage.journal import Answer, Call, Journal
 from simlib.engine.storage.recall import Recall
 from simlib.engine.streams import DECISIONS, FRESH, SEARCH, Replication, seed_sequence
+from simlib.solvers.rules import requests_of
 
 _POINT_DETAILS = ("current", "candidate", "phase_best")
 _NOTHING = Simulate([], 0)
@@ -60,7 +60,7 @@ class Run:
         self.problem, self.solver, self.seed, self.common = problem, solver, seed, common
         self.recall = recall = recall or Recall(Journal(), pools=True, common=common)
         self.ledger, deciding = Ledger(policy, common, recall), problem.deciding_outputs
-        self.repeats, self.variation = Repeats(problem.noise_free, deciding), Variation(deciding)
+        self.repeats = Repeats(problem.noise_free, deciding)
         self._has_outputs = bool(deciding)
         self.history = History(marks, recall.spent)
         # A search that pools a former one's observations must not repeat its random choices.
@@ -77,7 +77,7 @@ class Run:
         self.search.limits, self.search.final_replications = problem.limits, final_replications
         self.search.noise_free, self.search.common_random_numbers = problem.noise_free, common
         pooled = earlier if earlier and solver.pools_earlier else {}
-        self._best_before = inherit(self.search, self.ledger, self._watch, pooled)
+        self._best_before = inherit(self.search, self.ledger, self.repeats, pooled)
 
         self.stage: int | None = SEARCH
         self.request, self.solver_finished = _NOTHING, False
@@ -87,7 +87,7 @@ class Run:
         self.keeps_paths = solver.replays and problem.replay is not None
         self._final_left, self._final_to_lend = final_replications, final_replications // 2
         self._fresh: list[float] = []
-        self._iterations = self._fruitless = 0
+        self._iterations = self._fruitless = self._size = 0
         self._reported: object = None
         self._replay: Replay | None = None
         self._latest: Sequence[Outcome | None] = ()
@@ -97,7 +97,7 @@ class Run:
             self.search.recommend(answer.point, answer.tally or self.search.tallies[answer.point])
             self.solver_finished = answer.finished
             return self.end_search(is_final=False)
-        self._send = self.solver.search(self.search).send
+        self._send = requests_of(self.solver, self.search).send
         if self.solver.needs_one_thread:
             self._send = on_one_thread(self._send)
         self.hand_over(None)
@@ -139,8 +139,10 @@ class Run:
     def hand_over(self, costs: Any) -> None:
         """Send the solver the costs that it asked for, and take its next request."""
         search = self.search
-        if (self.repeats.is_watching or self._has_outputs) and costs:
-            self._watch(SEARCH, self.request[0], costs)
+        if costs:
+            search.observed.add(self.request[0], costs, self._size)
+            if self.repeats.is_watching:
+                self.repeats.watch(SEARCH, self.request[0], costs)
         if self._replay is not None:
             point, self._replay = self._replay.point, None
             can_rebuild = self.keeps_paths and point not in search.failed
@@ -163,7 +165,7 @@ class Run:
             search.stop_for_budget(size)
         if search.is_out_of_budget:
             return self.end_search()
-        search.remaining -= size
+        search.remaining, self._size = search.remaining - size, size
         if self.common and search.renews_random_numbers:
             self.ledger.renew_streams(points)
         if self.history.due < (total := self.ledger.calls[SEARCH] + size):
@@ -256,11 +258,6 @@ class Run:
     def _room(self) -> float:
         return self.search.remaining - self.recall.queued
 
-    def _watch(self, stage: int, points: Sequence[Point], costs: Sequence[list[float]]) -> None:
-        self.repeats.watch(stage, points, costs)
-        if self._has_outputs:
-            self.variation.watch(points, costs)
-
     def _unsent(self) -> dict[Point, list[float]]:
         if self.stage == SEARCH and self.batch is not None:
             return by_point(self.request[0], self.batch.observed())
@@ -282,7 +279,7 @@ class Run:
         self._leave_batch()
         if self.stage == FRESH:
             self._fresh += batch.observed()[0]
-            self._watch(FRESH, self.request[0], batch.observed())
+            self.repeats.watch(FRESH, self.request[0], batch.observed())
             return self._request_final_replications()
         # The replications of a failed point are not run, so their share of the budget comes back.
         self.search.remaining += len(batch.unstarted)

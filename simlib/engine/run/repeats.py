@@ -3,9 +3,9 @@
 import math
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from itertools import chain
 
 from simlib.core import Point
+from simlib.core.observed import as_key
 from simlib.core.outputs import Measured
 
 _MAX_POINTS = 1000
@@ -22,26 +22,19 @@ class Repeats:
     Attributes:
         values: How often each value equalled an earlier replication of the same point.
         differences: The replications of a point seen before that equalled none of its others.
-        began_with_binary_output: Whether the first observations were all 0 or 1.
     """
 
     def __init__(self, noise_free: bool, deciding: Sequence[str]) -> None:
-        self.is_watching, self._noise_free, self._deciding = True, noise_free, deciding
+        self.is_watching, self._deciding = not noise_free, deciding
         self.values, self.differences = Counter[tuple[float, ...]](), 0
-        self.began_with_binary_output: bool | None = None
         self._seen: dict[tuple[int, Point], set[tuple[float, ...]]] = {}
         self._left = _OBSERVATIONS_AFTER_A_DIFFERENCE
 
     def watch(self, stage: int, points: Iterable[Point], costs: Sequence[Sequence[float]]) -> None:
-        if not self.is_watching or not any(costs):
-            return
-        if self.began_with_binary_output is None:
-            self.began_with_binary_output = all(abs(y) in (0, 1, math.inf) for y in chain(*costs))
-        if self._noise_free:
-            self.is_watching = False
+        if not self.is_watching:
             return
         for point, own in zip(points, costs, strict=True):
-            key = stage, point if isinstance(point, int | tuple) else repr(point)
+            key = stage, as_key(point)
             if key not in self._seen and len(self._seen) >= _MAX_POINTS:
                 del self._seen[next(iter(self._seen))]
             seen = self._seen.setdefault(key, set())

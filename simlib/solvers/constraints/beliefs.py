@@ -9,12 +9,13 @@ import numpy as np
 from scipy import special
 
 from simlib.core import Point
+from simlib.core.inference import Z_95, reach
 from simlib.solvers.constraints.evidence import Evidence
 
 # The chance with which the answer should pass the final check of feasibility.
 WANTED_CHANCE = 0.9
-# That check needs each mean to be 1.96 standard errors inside its limit; a little more, if skewed.
-_STANDARD_ERRORS_TO_PASS = 2.05
+# The margin allows for the skewness of an exponential, which only the final replications may show.
+_SKEWNESS = 2
 # A point's own variance is trusted once it rests on many more observations than this.
 _PRIOR_DEGREES_OF_FREEDOM = 4
 _TINY = 1e-150
@@ -48,7 +49,8 @@ class Beliefs:
         # A probability's prior has the weight of one rare outcome, however rare that is.
         known = evidence.boundary_variances
         prior = np.where(known > 0, known, typical)
-        weight = 1 / np.where(known > 0, known, 1 / _PRIOR_DEGREES_OF_FREEDOM)
+        weight = np.full(len(known), float(_PRIOR_DEGREES_OF_FREEDOM))
+        np.divide(np.ptp(evidence.possible_means, axis=0) ** 2, known, weight, where=known > 0)
         noise = np.sqrt((squares + weight * prior) / (counts - 1 + weight))
         points = [evidence.points[row] for row in rows]
         return cls(evidence, points, evidence.means[rows], noise / np.sqrt(counts), noise)
@@ -144,11 +146,15 @@ class Beliefs:
 
     @cached_property
     def _thresholds(self) -> np.ndarray:
-        """How far inside each limit the fresh mean must fall. A probability's goes by the limit."""
+        """How far inside each limit the fresh mean must fall, by the verdict's own rule.
+
+        A probability's goes by its variance at the limit, which already allows for its bad days.
+        """
         count = self.evidence.search.final_replications or math.inf
         known = self.evidence.boundary_variances[1:]
-        errors = np.where(known > 0, np.sqrt(known / count), self._fresh_errors)
-        return np.asarray(_STANDARD_ERRORS_TO_PASS * errors)
+        sds = np.where(known > 0, np.sqrt(known), self.noise[:, 1:])
+        bad_days = np.maximum(_SKEWNESS * sds, np.where(known > 0, 0, self.evidence.bad_days))
+        return np.asarray(reach(Z_95 * sds / math.sqrt(count), bad_days, count))
 
     @cached_property
     def _log_chance_shown(self) -> np.ndarray:

@@ -8,8 +8,12 @@ from typing import Any
 import numpy as np
 
 from simlib.core import LARGEST_BATCH, Point, Search, Simulate
+from simlib.core.inference import Output
 from simlib.core.outputs import Measured
 from simlib.solvers.pooling import simulate_and_pool
+
+# The observations are searched for bad days again once they have grown by this factor.
+_GROWTH_BETWEEN_REVIEWS = 1.2
 
 
 class Evidence:
@@ -20,6 +24,7 @@ class Evidence:
         counts: Its number of observations.
         means: Their means.
         squares: Their sums of squared deviations from those.
+        bad_days: For each limit, the bad day that a verdict on the best point would allow for.
     """
 
     def __init__(self, search: Search) -> None:
@@ -28,7 +33,9 @@ class Evidence:
         self.counts = np.zeros(0)
         self.means, self.squares = np.zeros((2, 0, 1 + len(self.limits)))
         self._rows: dict[Point, int] = {}
-        self._is_binary = np.full(len(self.limits), not search.noise_free)
+        self.bad_days, self._count_reviewed = np.zeros(len(self.limits)), 0.0
+        # For each column, the excesses of a yes and of a no; infinite unless it has just those two.
+        self.possible_means = np.tile([[-math.inf], [math.inf]], 1 + len(self.limits))
         self._signs = np.array([limit.sign for limit in self.limits])
         self.bounds = np.array([limit.bound for limit in self.limits])
         self._rounding = np.array([limit.rounding for limit in self.limits])
@@ -73,15 +80,8 @@ class Evidence:
         It is known for a probability. A run of successes has a sample variance of zero, which would
         make a handful of them look like proof.
         """
-        p = np.clip(self.bounds, 0, 1)
-        return np.concatenate([[0.0], self._is_binary * p * (1 - p)])
-
-    @property
-    def possible_means(self) -> np.ndarray:
-        """The least and the greatest mean of each column. Those of a probability are finite."""
-        ends = np.sort(self._signs * (np.array([[0], [1]]) - self.bounds), axis=0)
-        unbounded = np.array([[-math.inf], [math.inf]])
-        return np.hstack([unbounded, np.where(self.boundary_variances[1:], ends, unbounded)])
+        low, high = np.nan_to_num(self.possible_means, posinf=0, neginf=0)
+        return np.asarray(np.maximum(0, -low * high))
 
     @property
     def sizes(self) -> np.ndarray:
@@ -97,7 +97,6 @@ class Evidence:
         self._add_rows([point for point, _ in observed])
         for point, own in observed:
             outputs = np.array([[cost.outputs[it.name] for it in self.limits] for cost in own])
-            self._is_binary &= ((outputs == 0) | (outputs == 1)).all(axis=0)
             row = self._rows[point]
             excesses = self._signs * (outputs - self.bounds)
             excesses[np.abs(excesses) <= self._rounding] = 0
@@ -105,6 +104,25 @@ class Evidence:
             for limit, excess in zip(self.limits, self.means[row, 1:].tolist(), strict=True):
                 column: Any = self.search.columns[f"mean_{limit.name}"]
                 column[point] = limit.bound + limit.sign * excess
+        if self.counts.sum() > _GROWTH_BETWEEN_REVIEWS * self._count_reviewed:
+            self.review()
+
+    def review(self) -> None:
+        """Look at each output as the verdict will: for being a yes or a no, and for bad days."""
+        search, self._count_reviewed = self.search, self.counts.sum()
+        if search.noise_free or not self.points:
+            return
+        costs, best = search.observed.by_point(), search.recommendation
+        row = self._rows.get(best and best[0], int(self.counts.argmax()))
+        sds = np.sqrt(self.squares[row, 1:] / max(1, self.counts[row] - 1))
+        means = self.bounds + self._signs * self.means[row, 1:]
+        for column, limit in enumerate(self.limits):
+            output = Output(costs, limit.name)
+            ends = np.array(output.two_values or (-math.inf, math.inf))
+            self.possible_means[:, 1 + column] = np.sort(limit.sign * (ends - limit.bound))
+            self.bad_days[column] = output.bad_day(
+                self.points[row], limit.sign, means[column], sds[column]
+            )
 
     def _add_rows(self, points: Sequence[Point]) -> None:
         if new := [point for point in dict.fromkeys(points) if point not in self._rows]:

@@ -46,6 +46,7 @@ def select(
         yield from evidence.observe([beliefs.points[row] for row in rows], counts.tolist())
         recommend(search, beliefs, "selection")
     if len(evidence.usable):
+        evidence.review()
         beliefs = assess(True)
         wider = beliefs.joined(surroundings()) if surroundings else beliefs
         best = beliefs.points[beliefs.ranking[0]]

@@ -10,6 +10,7 @@ import numpy as np
 from simlib.core import Point, Problem, Requests, Search, Simulate
 from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
+from simlib.solvers.selection.first_stage import go_on_until_it_varies, variance_of_twins
 from simlib.solvers.selection.kn import h_squared
 from simlib.spaces import Integers
 
@@ -76,12 +77,14 @@ def compare_with_neighbours(
     """
     # Initialization: n0 observations of every point give the variance S²_i of each Z_i.
     h2 = h_squared(len(neighbours) + 1, alpha, n0)
-    costs = np.array((yield from simulate_and_pool(search, [x, *neighbours], n0)))
+    first_stage = yield from simulate_and_pool(search, [x, *neighbours], n0)
+    least_S2 = yield from go_on_until_it_varies(search, [x, *neighbours], first_stage)
     if x in search.failed:
         return recommend_best(search, [x, *neighbours], testing=0)
-    Z = costs[0] - costs[1:][[it not in search.failed for it in neighbours]] - delta / 2
-    neighbours = search.usable(neighbours)
-    S2, Z_sum, r, winner = Z.var(axis=1, ddof=1), Z.sum(axis=1), n0, x
+    costs = np.array(first_stage)[[it not in search.failed for it in [x, *neighbours]]]
+    Z, neighbours = costs[0] - costs[1:] - delta / 2, search.usable(neighbours)
+    S2 = np.maximum(Z.var(axis=1, ddof=1), max(least_S2, variance_of_twins(costs)))
+    Z_sum, r, winner = Z.sum(axis=1), Z.shape[1], x
 
     while True:
         # The sum of r values of Z_i continues while it is between −boundary and +boundary.

@@ -7,7 +7,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from simlib.core import Point, Requests, Search, Simulate
+from simlib.core.inference import Output
 from simlib.solvers.pooling import simulate_and_pool
+from simlib.solvers.selection.first_stage import NO_VARIATION, has_waited_enough, typical_variance
 from simlib.solvers.selection.kn import centred, variance_of_differences
 from simlib.solvers.selection.kn_speedups import Margins
 
@@ -27,7 +29,7 @@ class Contenders:
         r: The number of stages so far.
         X: The sum of each system's costs.
         Y: The sum of its excesses over each limit, in a column for each.
-        S2_Y: The first-stage variances of those excesses.
+        S2_Y: The first-stage variances of those excesses; infinite while one has yet to vary.
         kept: Whether it has been declared to keep each limit.
     """
 
@@ -35,6 +37,7 @@ class Contenders:
         self, search: Search, points: list[Point], delta: float, epsilon: np.ndarray
     ) -> None:
         self._search, self._points, self._delta, self._epsilon = search, points, delta, epsilon
+        self._is_waiting = False
 
     def take_first_stage(self, n0: int) -> Requests:
         """Begin, or begin again, with those systems that have not failed."""
@@ -56,7 +59,8 @@ class Contenders:
         self._beats = np.zeros((k, k), dtype=bool)  # [l, i] is True if l is in SS_i
         self._new_winners: list[np.ndarray] = []
         self._sampled, self._margins = np.arange(k), Margins(k, self._delta)
-        self._floor_variances_of_indicators(excesses)
+        self._first_costs, self._first_excesses = costs, excesses[:, 0]
+        self._distrust_small_variances(is_flat=np.ptp(excesses, axis=1) == 0)
 
     def take_stage(self) -> Requests:
         """Observe once more each system that still has a check or a comparison to be decided."""
@@ -77,6 +81,8 @@ class Contenders:
         self._counts[self._sampled] += 1
         self.X[self._sampled] += observed[:, 0, 0]
         self.Y[self._sampled] += observed[:, 0, 1:]
+        if self._is_waiting:
+            self._settle_variances(observed[:, 0, 1:])
 
     def remain(self) -> bool:
         """Whether any system has not failed."""
@@ -138,6 +144,8 @@ class Contenders:
         else:
             best = self._nearest_miss(left if len(left) else np.arange(len(self._points)))
         search.recommend(self._points[best], search.tallies[self._points[best]])
+        if self.are_settled() and self._doubts_the_costs():
+            search.guarantee_withheld = "a cost did not vary at first, so may hide a rare event"
         if not len(left):
             search.found_nothing_feasible = True
             search.notes.append("no system was declared feasible, so x is the nearest miss")
@@ -180,14 +188,44 @@ class Contenders:
         ]
         return np.array(rows).reshape(-1, times, 1 + len(limits))
 
-    def _floor_variances_of_indicators(self, excesses: np.ndarray) -> None:
-        """Give an output that is 0 or 1 at least the variance that it has near its limit.
+    def _distrust_small_variances(self, is_flat: np.ndarray) -> None:
+        """A first stage may be all alike by luck, and would then settle its check at once.
 
-        Its first stage is often all ones by luck, and would then settle its check at once.
+        A yes or a no gets at least the variance that it has near its limit. Any other output that
+        has not varied is not judged until it does.
         """
-        for column, limit in enumerate(self._search.limits):
-            of_zero_and_one = [limit.excess({limit.name: value}) for value in (0.0, 1.0)]
-            if 0 < limit.bound < 1 and np.isin(excesses[:, :, column], of_zero_and_one).all():
-                epsilon = self._epsilon[column]
-                p = np.clip(0.5, limit.bound - epsilon, limit.bound + epsilon)
-                self.S2_Y[:, column] = np.maximum(self.S2_Y[:, column], p * (1 - p))
+        search, costs = self._search, self._search.observed.by_point()
+        self._borrowed = [
+            typical_variance(S2[~flat]) for S2, flat in zip(self.S2_Y.T, is_flat.T, strict=True)
+        ]
+        self._is_all_alike = is_flat.all(axis=0) & (np.ptp(self._first_excesses, axis=0) == 0)
+        for column, limit in enumerate(() if search.noise_free else search.limits):
+            output, epsilon = Output(costs, limit.name), self._epsilon[column]
+            if (ends := output.two_values) and ends[0] < limit.bound < ends[1]:
+                mean = np.clip(np.mean(ends), limit.bound - epsilon, limit.bound + epsilon)
+                least = (mean - ends[0]) * (ends[1] - mean)
+                self.S2_Y[:, column] = np.maximum(self.S2_Y[:, column], least)
+            elif not output.depends_on_x_alone:
+                self.S2_Y[is_flat[:, column], column] = np.inf
+        self._is_waiting = bool(np.isinf(self.S2_Y).any())
+
+    def _settle_variances(self, excesses: np.ndarray) -> None:
+        """Give a variance to each output that has varied at last, or has been waited for enough."""
+        rows, steps = self._sampled, excesses - self._first_excesses[self._sampled]
+        self._is_all_alike &= ~steps.any(axis=0)
+        is_over = np.array(
+            [has_waited_enough(self.r, len(rows), not it) for it in self._is_all_alike]
+        )
+        if (is_over & self._is_all_alike & np.isinf(self.S2_Y[rows]).any(axis=0)).any():
+            self._search.guarantee_withheld = NO_VARIATION
+        is_due = np.isinf(self.S2_Y[rows]) & ((steps != 0) | is_over)
+        S2 = np.maximum(steps**2 / self.r, self._borrowed)
+        self.S2_Y[rows] = np.where(is_due, S2, self.S2_Y[rows])
+        self._is_waiting = bool(np.isinf(self.S2_Y[rows]).any())
+
+    def _doubts_the_costs(self) -> bool:
+        """A constant cost is taken as known only if, like a wage bill, it depends on x alone."""
+        search, first = self._search, self._first_costs
+        if search.noise_free or len(first) < 2 or np.ptp(first, axis=1).all():
+            return False
+        return not np.ptp(first) or any(search.tallies[it].squares for it in self._points)

@@ -8,6 +8,7 @@ import numpy as np
 from simlib.core import Requests, Search
 from simlib.solvers.pooling import recommend_best, simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone
+from simlib.solvers.selection.first_stage import go_on_until_it_varies, variance_of_twins
 from simlib.solvers.selection.kn_speedups import Margins, blocks
 
 
@@ -45,10 +46,12 @@ class KN(IndifferenceZone):
 
         # Initialization: n0 observations of each system, from which every S²_il is computed.
         first_stage = yield from simulate_and_pool(search, survivors, n0)
+        least_S2 = yield from go_on_until_it_varies(search, survivors, first_stage)
         usable = [point not in search.failed for point in survivors]  # a failure eliminates
         if not (survivors := search.usable(survivors)):
             return
-        residuals = centred(np.array(first_stage)[usable])
+        X = np.array(first_stage)[usable]
+        residuals, least_S2 = centred(X), max(least_S2, variance_of_twins(X))  # usually 0
         margins = Margins(len(survivors), delta)  # a speed-up, which changes no decision
 
         while True:
@@ -58,7 +61,7 @@ class KN(IndifferenceZone):
             mean = np.array([search.tallies[point].mean for point in survivors])
             survives = np.ones(len(survivors), dtype=bool)
             for i in margins.systems_at_risk(mean, r):  # the others are certain to survive
-                S2 = variance_of_differences(residuals[i], residuals)
+                S2 = np.maximum(variance_of_differences(residuals[i], residuals), least_S2)
                 W = np.maximum(0, delta / (2 * r) * (h2 / (delta * delta) * S2 - r))
                 behind = mean[i, None] - mean
                 survives[i] = (behind <= W).all(axis=1)
@@ -68,9 +71,11 @@ class KN(IndifferenceZone):
             margins.keep(survives)
             recommend_best(search, survivors)
 
-            # Stopping rule: one system is left; or r has reached the paper's max N_i, where every
-            # W_il(r) is zero, and those left still tie.
-            if len(mean) == 1 or (np.ptp(mean) == 0 and r >= _largest_n(residuals, h2, delta)):
+            # Stopping rule: one system is left; or r has reached the paper's max h²S²_il/δ², where
+            # every W_il(r) is zero, and those left still tie.
+            if len(mean) == 1 or (
+                np.ptp(mean) == 0 and r >= h2 / (delta * delta) * max(_largest(residuals), least_S2)
+            ):
                 return
 
             # Otherwise take stages, of one observation per survivor, until one could be eliminated.
@@ -107,8 +112,7 @@ def centred(first_stage: np.ndarray) -> np.ndarray:
     return np.asarray(residuals - residuals[0])
 
 
-def _largest_n(residuals: np.ndarray, h2: float, delta: float) -> float:
-    """The largest N_il = h²S²_il/δ². From that r on, every W_il(r) is zero."""
+def _largest(residuals: np.ndarray) -> float:
+    """The largest S²_il."""
     parts = blocks(residuals, len(residuals))
-    largest = max(variance_of_differences(rows, residuals).max() for rows in parts)
-    return float(h2 / (delta * delta) * largest)
+    return float(max(variance_of_differences(rows, residuals).max() for rows in parts))

@@ -11,6 +11,7 @@ from scipy import special
 from simlib.core import Requests, Search
 from simlib.solvers.pooling import simulate_and_pool
 from simlib.solvers.selection.base import IndifferenceZone, top_up
+from simlib.solvers.selection.first_stage import go_on_until_it_varies
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,8 +46,9 @@ class Rinott(IndifferenceZone):
         h = rinott_constant(1 - self.alpha, self.n0, len(points))
 
         # First stage: n0 observations of each system, and their sample variance S²_i.
-        yield from simulate_and_pool(search, points, self.n0)
-        S2 = {i: search.tallies[i].variance for i in search.usable(points)}
+        first_stage = yield from simulate_and_pool(search, points, self.n0)
+        least_S2 = yield from go_on_until_it_varies(search, points, first_stage)
+        S2 = {i: max(search.tallies[i].variance, least_S2) for i in search.usable(points)}
 
         # Second stage: N_i = max(n0, ⌈h²S²_i/δ²⌉) observations in all. The best mean is selected.
         N = {i: max(self.n0, math.ceil((h / self.delta) ** 2 * S2[i])) for i in S2}

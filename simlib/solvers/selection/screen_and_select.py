@@ -1,5 +1,6 @@
 """The clean-up of Boesel, Nelson and Kim (2003)."""
 
+from collections import defaultdict
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
@@ -7,9 +8,10 @@ from typing import Any, ClassVar
 import numpy as np
 from scipy import special
 
-from simlib.core import Problem, Requests, Search, checks
+from simlib.core import Point, Problem, Requests, Search, checks
 from simlib.solvers.pooling import recommend_best, sample_statistics, simulate_and_pool
 from simlib.solvers.selection.base import MAX_ALTERNATIVES, IndifferenceZone, top_up
+from simlib.solvers.selection.first_stage import go_on_until_it_varies
 from simlib.solvers.selection.rinott import rinott_constant
 
 
@@ -59,20 +61,28 @@ class ScreenAndSelect(IndifferenceZone):
         return ("" if self.earlier is None else "within the shortlist, ") + super().guarantee()
 
     def search(self, search: Search) -> Requests:
-        tallies = search.tallies
+        tallies, rows = search.tallies, defaultdict[Point, list[float]](list)
         for x, values in self.earlier or ():
-            point = search.space.point(x, "each x in earlier")
-            tallies[point].extend(search.sign * value for value in values)
+            point, costs = (
+                search.space.point(x, "each x in earlier"),
+                search.sign * np.array(values),
+            )
+            tallies[point].extend(costs.tolist())
+            rows[point] += costs.tolist()
         points = list(tallies or search.alternatives())
 
         # First stage: at least n0 observations of each of the k systems.
         missing = [max(0, self.n0 - tallies[point].count) for point in points]
-        yield from simulate_and_pool(search, points, missing)
+        new = yield from simulate_and_pool(search, points, missing)
+        least_n = min(tallies[point].count for point in search.usable(points) or points)
+        first_stage = [rows[point] + costs for point, costs in zip(points, new, strict=True)]
+        least_S2 = yield from go_on_until_it_varies(search, points, first_stage)
         if len(usable := search.usable(points)) <= 1:
             recommend_best(search, usable or points)
             return
         points = usable
         n, mean, S2 = sample_statistics(search, points)
+        S2 = np.maximum(S2, least_S2)
 
         # Screening: keep i if mean_i <= mean_l + √(t_i²S_i²/n_i + t_l²S_l²/n_l) for every l.
         q = (1 - self.alpha / 2) ** (1 / (len(points) - 1))
@@ -80,7 +90,7 @@ class ScreenAndSelect(IndifferenceZone):
         survivors = [i for i in range(len(n)) if (mean[i] <= mean + np.hypot(w[i], w)).all()]
 
         # Selection: Rinott's second stage. Its h is for 2 systems at level q, from the original k.
-        h = rinott_constant(q, int(n.min()), 2) if len(survivors) > 1 else 0
+        h = rinott_constant(q, least_n, 2) if len(survivors) > 1 else 0
         yield from top_up(search, {points[i]: (h / self.delta) ** 2 * S2[i] for i in survivors})
 
 

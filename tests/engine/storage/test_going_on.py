@@ -1,9 +1,6 @@
 """A checkpoint with a larger budget, with other solver code, and of the release."""
 
-import os
 import shutil
-import subprocess
-import sys
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -72,7 +69,7 @@ def test_a_procedure_that_was_cut_short_keeps_its_guarantee_and_wastes_nothing(p
 
 def test_the_default_does_better_by_going_on_than_by_starting_again(tmp_path):
     problem, gains = simlib.problems.suite()["ellipsoid"], []
-    for seed in range(12):
+    for seed in range(36):
         solve(problem, budget=600, seed=seed, checkpoint=tmp_path / str(seed))
         longer = solve(problem, budget=800, seed=seed, checkpoint=tmp_path / str(seed))
         gains.append(np.log(solve(problem, budget=200, seed=seed).gap / longer.gap))
@@ -120,26 +117,17 @@ def test_an_edited_solver_leaves_a_finished_runs_answer_alone(final, path):
     assert path.read_bytes() == content
 
 
-ON_REALS = """
-import sys, simlib
-problem, stop = simlib.problems.suite()["ellipsoid"], int(sys.argv[2])
-result = simlib.solve(problem, None, 900, seed=1, final_replications=0, checkpoint=sys.argv[1],
-                      callback=lambda step: step.observations > stop)
-print(result.observations, result.gap)
-"""
-
-
-def test_the_default_goes_on_with_another_processors_arithmetic(path):
-    def run(kernels, stop):
-        environment = os.environ | {"OPENBLAS_CORETYPE": kernels}
-        command = [sys.executable, "-c", ON_REALS, path, str(stop)]
-        return list(map(float, subprocess.check_output(command, env=environment).split()))
-
-    run("Prescott", 500)
-    before, (observations, gap) = read_checkpoint(path), run("Nehalem", 900)
+def test_the_default_goes_on_with_another_processors_arithmetic(path, monkeypatch):
+    problem = simlib.problems.suite()["ellipsoid"]
+    options = {"budget": 900, "seed": 1, "final_replications": 0, "checkpoint": path}
+    solve(problem, **options, callback=lambda step: step.observations > 500)
+    before, eigh = read_checkpoint(path), np.linalg.eigh
+    monkeypatch.setattr(np.linalg, "eigh", lambda matrix: eigh(matrix * (1 + 1e-12)))
+    result = solve(problem, **options)
+    assert any("went on from" in note for note in result.notes)
     assert read_checkpoint(path)[: len(before)].equals(before)
-    assert len(before) < observations == len(read_checkpoint(path)) <= 900
-    assert gap < 0.01
+    assert len(before) < result.observations == len(read_checkpoint(path)) <= 900
+    assert result.gap < problem.gap(before.x[0]) / 100
 
 
 @pytest.fixture

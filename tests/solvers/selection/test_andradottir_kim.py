@@ -1,5 +1,6 @@
 import itertools
 import math
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -157,7 +158,8 @@ def test_with_a_fixed_cost_a_dearer_feasible_system_is_not_simulated_while_it_wa
 
 
 def test_without_noise_the_first_stage_decides_and_a_tie_goes_to_the_first_feasible_system():
-    result = solve(normal([0.1, 0.1, 0.1, 0.7], [1e-9, 0, -1, -1], 0, 0), SOLVER, seed=1)
+    exact = replace(normal([0.1, 0.1, 0.1, 0.7], [1e-9, 0, -1, -1], 0, 0), noise_free=True)
+    result = solve(exact, SOLVER, seed=1)
     assert (result.x, result.observations) == (1, 20)
 
 

@@ -250,6 +250,8 @@ def _clean_up(
     delta = max(1e-9, min(map(relaxed.port.cost, finalists)) / 1000)
     procedure = ScreenAndSelect(delta=delta, n0=_CLEAN_UP_N0, earlier=dict.fromkeys(points, ()))
     run = Run(relaxed.problem, procedure, batches, int(rng.integers(2**63)))
+    # A plan that keeps the limit has no penalty, and so no noise to wait for.
+    run.search.noise_free = True
     finish_here(run)
     n, mean, variance = sample_statistics(run.search, points)
     return relaxed.plan(run.answer()[0]), np.column_stack([mean, np.sqrt(variance / n), n * BATCH])

@@ -1,0 +1,80 @@
+"""A first stage in which some system's observations are all equal.
+
+Its sample variance is then zero, and a procedure would take its mean to be known. But it may only
+have missed a rare event. So the stage goes on, and each system is then given at least the variance
+that is typical of those that have varied.
+"""
+
+import statistics
+from collections import Counter
+from collections.abc import Generator, Sequence
+from typing import Any
+
+import numpy as np
+
+from simlib.core import LARGEST_BATCH, Point, Search, Simulate
+from simlib.core.inference import ENOUGH_REPLICATIONS
+from simlib.solvers.pooling import recommend_best, simulate_and_pool
+
+# So many exceptions to the systems' usual values give a fair idea of their variance, and fewer than
+# the second number give none.
+_ENOUGH_EXCEPTIONS, _FEWEST_EXCEPTIONS = 20, 5
+# A procedure waits for those until it has made this many observations in all.
+_LONGEST_WAIT = 5000
+
+NO_VARIATION = "the observations varied too little, so they may have missed a rare event"
+
+
+def go_on_until_it_varies(
+    search: Search, points: Sequence[Point], rows: list[list[float]]
+) -> Generator[Simulate, Any, float]:
+    """Double each point's row of costs, in place, for as long as is needed.
+
+    Returns the least variance that a system should be given: 0 if all varied from the start.
+    """
+
+    def usable() -> list[list[float]]:
+        return [row for it, row in zip(points, rows, strict=True) if it not in search.failed]
+
+    if search.noise_free or all(min(row) < max(row) for row in usable()):
+        return 0.0
+    while len(left := usable()) > 1:
+        count, exceptions = min(map(len, left)), sum(map(_exceptions, left))
+        # Constants that differ are probably what they seem, and a model with no noise may be slow.
+        seems_exact = not exceptions and len({row[0] for row in left}) > 1
+        if has_waited_enough(count, len(left), seems_exact or exceptions >= _ENOUGH_EXCEPTIONS):
+            if exceptions < _FEWEST_EXCEPTIONS:
+                search.guarantee_withheld = NO_VARIATION
+            return typical_variance([np.var(row, ddof=1) for row in left if _exceptions(row)])
+        recommend_best(search, points)
+        more = yield from simulate_and_pool(search, points, min(count, LARGEST_BATCH))
+        for row, costs in zip(rows, more, strict=True):
+            row += costs
+    return 0.0
+
+
+def has_waited_enough(count: int, systems: int, has_seen_enough: bool) -> bool:
+    """Whether to wait no longer for variation, with `count` observations of each system."""
+    return count >= ENOUGH_REPLICATIONS and (has_seen_enough or count * systems >= _LONGEST_WAIT)
+
+
+def typical_variance(variances: Any) -> float:
+    return float(statistics.median_high(variances)) if len(variances) else 0.0
+
+
+def _exceptions(row: Sequence[float]) -> int:
+    """How many values differ from the commonest."""
+    return len(row) - max(Counter(row).values())
+
+
+def variance_of_twins(rows: np.ndarray) -> float:
+    """For yes-or-no systems that agreed every time, the variance had they differed just once.
+
+    Under common random numbers they often do. It is 0 if there are no such twins.
+    """
+    steps, rises = np.ptp(rows, axis=1), rows - rows.min(axis=1, keepdims=True)
+    is_yes_or_no = ((rises == 0) | (rises == steps[:, None])).all(axis=1) & (steps > 0)
+    patterns = rises[is_yes_or_no] > 0
+    if rows.shape[1] == 2 or len(np.unique(patterns, axis=0)) == len(patterns):
+        return 0.0
+    return float(np.median(steps[is_yes_or_no]) ** 2 / rows.shape[1])
