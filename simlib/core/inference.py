@@ -1,12 +1,12 @@
 """The rule behind every interval and verdict of a run, and the margin that a search keeps.
 
 Student's interval takes the sample's variance to be the true one. But if the true mean is higher
-than the sample's by d because the sample is short of bad days of size B, the true variance is
-higher too, by about d·B. So the upper end is the d at which the sample would just be plausible:
+than the sample's by d because the sample is short of bad days of size W, the true variance is
+higher too, by about d·W. So the upper end is the d at which the sample would just be plausible:
 
-    d² = (t² s² + z² d B) / n
+    d² = (t² s² + z² d W) / n
 
-With B = 0 this is Student's interval, and for a yes or a no it is close to Wilson's. B is the worst
+With W = 0 this is Student's interval, and for a yes or a no it is close to Wilson's. W is the worst
 day that the run has seen anywhere (`bad_days.py`), or what the sample's skewness implies, if more.
 The lower end is found likewise. No rule can allow for a day of which there has been no sign, so a
 verdict also needs `ENOUGH_REPLICATIONS`. Only a bool needs none of this, as its range is known.
@@ -92,7 +92,7 @@ class Output:
     def bad_day(
         self, x: Point, side: float, mean: float, sd: float, only_glaring: bool = False
     ) -> float:
-        """B for the upper `side` (1) or the lower (−1), where x has about this `mean` and `sd`."""
+        """W for the upper `side` (1) or the lower (−1), where x has about this `mean` and `sd`."""
         samples = {as_key(x): [mean], **self._samples}
         signed = {at: [side * it for it in own] for at, own in samples.items()}
         return bad_day(signed, as_key(x), sd, only_glaring)
@@ -127,7 +127,7 @@ class Inference(NamedTuple):
 
     Attributes:
         is_exact: The output has no noise there.
-        bad_days: B below the mean, and above it.
+        bad_days: W below the mean, and above it.
     """
 
     sample: Tally

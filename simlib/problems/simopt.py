@@ -92,7 +92,7 @@ def _instance(problem: Any) -> Any:
 def _stochastic_limits(problem: Any) -> list[Limit]:
     """For each of SimOpt's constraints E[g] <= 0, a limit on an output whose excess over it is g.
 
-    For SimOpt's own problems that output is the model's. So an indicator is 0 or 1 again, which
+    For SimOpt's own problems that output is the model's. So an indicator is a bool again, which
     earns it an exact interval, and a result reads in the model's units.
     """
     factors = problem.factors
@@ -135,8 +135,6 @@ class _SimOptSimulator:
 
 
 def _output(limit: Limit, excess: float) -> float:
-    """The inverse of `limit.excess`. Rounding must not spoil an indicator's 0 or 1."""
-    for exact in (0.0, 1.0):
-        if limit.excess({limit.name: exact}) == excess:
-            return exact
-    return limit.bound + limit.sign * excess
+    """The inverse of `limit.excess`."""
+    value = limit.bound + limit.sign * excess
+    return value > 0.5 if limit.name.startswith(("under_control", "stockout_flag")) else value

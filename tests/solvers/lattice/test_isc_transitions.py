@@ -8,7 +8,7 @@ from collections import Counter
 import numpy as np
 import pytest
 from engine_support import CHECKS, Counted
-from release_cases import CHECKPOINTS, FILES
+from release_cases import CHECKPOINTS, released_file
 from scipy import stats
 from support import proportion_error, standard_error
 
@@ -213,8 +213,8 @@ def test_an_interrupted_run_resumes_to_the_same_result(share, tmp_path):
 @pytest.mark.parametrize("state", ["finished", "unfinished"])
 def test_a_released_checkpoint_opens_by_shares_and_not_by_rules(state, tmp_path):
     problem, _, budget, _ = CHECKPOINTS["isc"]
-    path = shutil.copy(FILES / f"isc-{state}.jsonl", tmp_path)
-    assert "transitions" not in (FILES / f"isc-{state}.jsonl").read_text(encoding="utf-8")
+    path = shutil.copy(released_file(f"isc-{state}.jsonl"), tmp_path)
+    assert "transitions" not in (released_file(f"isc-{state}.jsonl")).read_text(encoding="utf-8")
     with pytest.raises(ValueError, match=r"another solver.*transitions='statistical'"):
         solve(problem, by_rules(), budget, seed=1, checkpoint=path)
     resumed = solve(problem, ISC(transitions="shares"), budget, seed=1, checkpoint=path)
