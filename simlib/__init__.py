@@ -35,7 +35,7 @@ from simlib.spaces import Choices, Integers, Mixed, Reals
 from simlib.studies.comparison import compare
 from simlib.studies.study import Study
 
-__version__ = "0.2.0"
+__version__ = "0.3.0.dev0"
 
 __all__ = [
     "AHA",

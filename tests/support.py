@@ -93,6 +93,7 @@ def drive(problem, solver, budget, rng):
     solver finished.
     """
     search = Search(problem.space, problem.sign, rng, remaining=budget)
+    search.noise_free = problem.noise_free
     requests, answer, spent, path = solver.search(search), None, 0, {}
     while True:
         try:

@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import assume, given
 from hypothesis import strategies as st
 from support import drive
 
@@ -79,6 +79,7 @@ def test_kernels_match_their_solvers(kind, window, data):
     problem = normal_systems(means, sds, maximize=data.draw(st.booleans()))
     solver = data.draw(solvers.filter(lambda solver: type(solver) is kind))
     budget = data.draw(st.integers(48, 700))
+    assume(compiled.has_kernel(problem, solver, budget, False) or len(means) == 1)
     marks = sorted(data.draw(st.sets(st.integers(1, budget), max_size=6)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "_WINDOW", window)

@@ -25,6 +25,8 @@ def test_anneal_then_select_keeps_its_guarantee_on_the_shortlist():
 def test_the_selection_never_sees_the_searchs_observations():
     calls = iter(range(10**6))
     # During the search, 1 looks wonderful; afterwards it is plainly the worse.
-    problem = Problem(lambda x, rng: -1e6 * x if next(calls) < 50 else x, simlib.Choices([0, 1]))
+    problem = Problem(
+        lambda x, rng: -1e6 * x if next(calls) < 50 else rng.normal(x, 0.01), simlib.Choices([0, 1])
+    )
     result = solve(problem, AnnealThenSelect(delta=0.5, search_budget=50), seed=1)
     assert (result.x, result.observations) == (0, 50 + 2 * 20)
