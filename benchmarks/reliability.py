@@ -1,6 +1,6 @@
 """How often a verdict, an interval or a guarantee is wrong, on outputs with rare bad days.
 
-python -m benchmarks.reliability [verdicts] [weakened] [intervals] [widths] [guarantees]
+python -m benchmarks.reliability [verdicts] [weakened] [intervals] [awkward] [widths] [guarantees]
 
 Every problem is synthetic, with exact means. Each run has its own units, from 10⁻⁶ to 10⁶.
 """
@@ -103,7 +103,7 @@ def weakened(runs: int = 200) -> None:
     """The same experiment must catch the rule when either of its safeguards is taken away."""
     for label, name, stand_in, case in [
         ("No least number", "ENOUGH_REPLICATIONS", 2, (0.02, "fixed", 50)),
-        ("No bad days", "bad_day", lambda *_: 0, (0.005, "fixed", 400)),
+        ("No bad days", "bad_day", lambda *_, **options: 0, (0.005, "fixed", 400)),
     ]:
         whole = wrong_verdicts("noisy", *case, runs)
         with mock.patch.object(inference, name, stand_in):
@@ -144,6 +144,31 @@ def intervals(runs: int = 100) -> None:
             for it in budgets
         ]
         show(f"list, yes or no {chance:.1%}", map(percent, cells))
+
+
+def awkward(runs: int = 400) -> None:
+    """Forty alternatives, with bad days of 200 on 2% of the best one's days, at a budget of 400."""
+
+    def coverage(chance: float = 0.02, growth: float = 0, **options: Any) -> str:
+        def simulate(x: int, rng: Generator) -> float:
+            return rng.normal(x, 1 + growth * x) + 200 * (rng.random() < (chance if x else 0.02))
+
+        problem, flags = simlib.Problem(simulate, simlib.Choices(range(40))), []
+        for seed in range(runs):
+            result = simlib.solve(problem, budget=400, seed=seed, **options)
+            mean = result.x + 200 * (chance if result.x else 0.02)
+            flags.append(result.interval[0] <= mean <= result.interval[1])
+        return percent(flags)
+
+    for label, settings in {
+        "As it is": {},
+        "Bad days on 30% of the others' days": {"chance": 0.3},
+        "No bad days but the best one's": {"chance": 0},
+        "Noise that grows 40-fold along the list": {"growth": 1},
+        "Common random numbers": {"common_random_numbers": True},
+        "OCBA, with no final replications": {"solver": simlib.OCBA(n0=5)},
+    }.items():
+        show(label, iter([coverage(**settings)]))
 
 
 def width_over_students(problem: simlib.Problem, budget: int, seed: int) -> float:
@@ -203,7 +228,7 @@ def guarantees(runs: int = 1000) -> None:
         show("{} against {}, k = {}".format(*case), cells)
 
 
-PARTS = {it.__name__: it for it in (verdicts, weakened, intervals, widths, guarantees)}
+PARTS = {it.__name__: it for it in (verdicts, weakened, intervals, awkward, widths, guarantees)}
 
 
 def main(names: tuple[str, ...] = tuple(PARTS)) -> None:

@@ -283,15 +283,6 @@ def assert_same_answer(present, released, tolerance=None):
         assert max(low, released_low) <= min(high, released_high)
         if released.get("feasible") and released["replications"] < 150:  # too few to be sure
             assert present.pop("feasible") in (released.pop("feasible"), None)
-    elif (
-        present["interval"] == ["-inf", "inf"] != released["interval"]
-        and released["replications"] < 150
-    ):
-        low, high = released.pop(
-            "interval"
-        )  # so few equal values do not show that there is no noise
-        assert low == high
-        del present["interval"]
     if tolerance:
         released = {
             name: it if isinstance(it, int | str) else pytest.approx(it, tolerance, tolerance)

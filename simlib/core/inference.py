@@ -28,6 +28,8 @@ from simlib.core.stats import Estimate, Tally
 
 # An event with a probability of 2% shows in this many replications, 19 times in 20.
 ENOUGH_REPLICATIONS = 150
+# So many repeats, none of which differs, give an output that depends on x an interval of no width.
+_ENOUGH_FOR_A_CONSTANT = 30
 Z_95 = float(special.ndtri(0.975))
 
 
@@ -83,19 +85,19 @@ class Output:
         is_pair = len(self._distinct) == 2 < count and self.has_varied
         return (min(self._distinct), max(self._distinct)) if is_pair else None
 
-    @property
-    def depends_on_x_alone(self) -> bool:
-        """Whether it differs between points but, on enough evidence, never within one."""
-        repeats = sum(len(own) - 1 for own in self._samples.values())
-        return repeats >= ENOUGH_REPLICATIONS and len(self._distinct) > 1 and not self.has_varied
+    def depends_on_x_alone(self, enough: int = ENOUGH_REPLICATIONS) -> bool:
+        """Whether it differs between points, as a wage bill does, and never in `enough` repeats.
 
-    def bad_day(
-        self, x: Point, side: float, mean: float, sd: float, only_glaring: bool = False
-    ) -> float:
+        Zero beside one other value may be a yes or a no that is all but certain at each point.
+        """
+        repeats = sum(len(own) - 1 for own in self._samples.values())
+        return repeats >= enough and len(self._distinct - {0}) > 1 and not self.has_varied
+
+    def bad_day(self, x: Point, side: float, mean: float, sd: float, **options: Any) -> float:
         """W for the upper `side` (1) or the lower (−1), where x has about this `mean` and `sd`."""
         samples = {as_key(x): [mean], **self._samples}
         signed = {at: [side * it for it in own] for at, own in samples.items()}
-        return bad_day(signed, as_key(x), sd, only_glaring)
+        return bad_day(signed, as_key(x), sd, **options)
 
     def inference(self, x: Point, values: Sequence[float] | Tally, noise_free: bool) -> "Inference":
         """What fresh `values` of x say about its mean, in the light of the rest.
@@ -111,9 +113,12 @@ class Output:
             return Inference(sample)
         sd = math.sqrt(sample.variance)
         below, above = (
-            max(side * skew, self.bad_day(x, side, sample.mean, sd, is_rough)) for side in (-1, 1)
+            max(side * skew, self.bad_day(x, side, sample.mean, sd, only_glaring=is_rough))
+            for side in (-1, 1)
         )
-        is_shown_flat = sample.count >= ENOUGH_REPLICATIONS or self.depends_on_x_alone
+        is_shown_flat = sample.count >= ENOUGH_REPLICATIONS or self.depends_on_x_alone(
+            _ENOUGH_FOR_A_CONSTANT
+        )
         is_exact = is_shown_flat and not (sd or below or above or self.two_values)
         return Inference(sample, is_exact, (below, above), self.two_values, self.is_bool)
 

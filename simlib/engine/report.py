@@ -15,6 +15,9 @@ from simlib.engine.storage.records import CheckpointError
 from simlib.engine.verdict import verdict_on
 from simlib.solvers.selection.first_stage import NO_VARIATION
 
+# Where other points vary, an answer that never has needs so many observations for a guarantee.
+_ENOUGH_BESIDE_NOISE = 1000
+
 
 def result_of(
     run: Run,
@@ -135,15 +138,23 @@ def _guarantee(
         return "does not hold: the run stopped before the procedure had finished", False
     if warnings:
         return "does not hold: see the warning", False
-    withheld = run.search.guarantee_withheld
-    # A stored answer comes with no solver to say so.
-    if run.recall.answer and not (run.problem.noise_free or seen[run.problem.objective].has_varied):
-        withheld = NO_VARIATION
+    withheld = run.search.guarantee_withheld or _why_too_constant(run, seen[run.problem.objective])
     if withheld is not None:
         return f"does not hold: {withheld}", False
     if run.common and run.solver.needs_independence:
         return "does not hold: it needs independent, not common, random numbers", False
     return promise, True
+
+
+def _why_too_constant(run: Run, objective: Output) -> str | None:
+    if run.problem.noise_free:
+        return None
+    if not objective.has_varied:  # a solver says so itself, unless its answer is a stored one
+        return NO_VARIATION if run.recall.answer else None
+    _, own = run.answer()
+    if own.variance == 0 and own.count < _ENOUGH_BESIDE_NOISE and not objective.two_values:
+        return "x never varied, though other points did, so it may have missed a rare event"
+    return None
 
 
 def _history_columns(run: Run) -> dict[str, list[Any]]:

@@ -25,6 +25,8 @@ SMALLEST_DEFAULT_BUDGET = 10
 _SHARE_FOR_A_VERDICT = 0.4
 # They may have this share if that lets them be enough for a verdict at all.
 _LARGEST_SHARE_FOR_A_VERDICT = 0.6
+# Retries are paid for out of the final replications.
+_ENOUGH_DESPITE_RETRIES = 175
 # Where a run is extended, they may have this share of what is added.
 _SHARE_OF_AN_EXTENSION = 0.7
 
@@ -76,7 +78,9 @@ class Settings(NamedTuple):
         if budget is None or not self.is_default:
             return 0
         if self.problem.constraints:
-            return kept_for_a_verdict(self.problem, self.solver, budget)
+            kept = kept_for_a_verdict(self.problem, self.solver, budget)
+            is_tight = self.retries and kept >= ENOUGH_REPLICATIONS
+            return max(kept, _ENOUGH_DESPITE_RETRIES) if is_tight else kept
         return max(2, min(budget // 7, math.isqrt(4 * budget)))
 
 
@@ -106,7 +110,8 @@ def _fitted_after(journal: Journal, budget: int | None, final: int) -> int:
     if budget is None or stored.budget == budget:
         return stored.final_replications
     added = budget - sum(map(len, journal.calls))
-    room = max(int(_SHARE_OF_AN_EXTENSION * added), min(ENOUGH_REPLICATIONS, added - 1))
+    # To spend the extension on too few for a verdict would leave none for the next one either.
+    room = max(int(_SHARE_OF_AN_EXTENSION * added), ENOUGH_REPLICATIONS)
     return max(min(final, room), stored.final_replications)
 
 

@@ -63,6 +63,8 @@ def verdict_on(run: Run, inferences: Inferences, is_independent: bool) -> Verdic
     if len(kept) == len(limits):
         text = f"yes: the fresh replications show{level} that x keeps every constraint"
         return Verdict(True, text, states)
+    if run.stage is not None:
+        return Verdict(None, "undecided, as the fresh replications were cut short", states)
     undecided = [limit for limit in limits if limit not in kept]
     return Verdict(None, f"undecided: {_what_would_settle(undecided, inferences)}", states)
 

@@ -52,13 +52,14 @@ def test_equal_values_show_no_noise_only_if_they_are_many(value):
 
 
 def test_a_wage_bill_is_shown_to_be_exact_by_the_repeats_at_other_points_too():
-    assert interval([30.0] * 10, {1: [40.0] * 150})[1:] == (30, 30)
+    assert interval([30.0] * 10, {1: [40.0] * 25})[1:] == (30, 30)
     assert interval([30.0] * 10, {1: [40.0] * 10})[1:] == (-math.inf, math.inf)
 
 
 RING = [(r * math.cos(7 * r), r * math.sin(7 * r)) for r in np.linspace(0.1, 5, 120)]
 OUTAGES = {
     "at a replicated point": (0, {1: [*scaled(CALM, shift=9), 500]}),
+    "where they are common": (0, {1: CALM + [500.0] * 17}),
     "in a pair": (0, {1: [2.0, 500.0], 2: scaled(CALM, shift=9)}),
     "at a point simulated once": (
         (0, 0),
@@ -79,6 +80,11 @@ NO_OUTAGES = {
     "an overloaded queue": (0, {1: stats.expon.ppf(np.linspace(0.01, 0.99, 20), 0, 1e4).tolist()}),
     "an overloaded pair": (0, {1: [900.0, 12_000.0]}),
     "a steep valley": ((0, 0), {at: [at[0] ** 2 + 1e4 * at[1] ** 2] for at in RING}),
+    "a cliff": ((0, 0), {at: [at[0] + 1000 * (at[0] < -0.15)] for at in RING if at[0] > -0.3}),
+    "a poor category": (
+        (0, 0, 0),
+        {(*at, int(n == 9)): [200.0 * (n == 9)] for n, at in enumerate(RING)},
+    ),
     "outages that x has had every chance to show": (0, {1: CALM * 3 + [500.0] * 8}),
 }
 

@@ -26,7 +26,7 @@ def test_true_is_seldom_wrong(usually, chance, budget):
 
 @pytest.mark.parametrize(
     ("name", "stand_in", "chance", "budget"),
-    [("ENOUGH_REPLICATIONS", 2, 0.02, 50), ("bad_day", lambda *_: 0, 0.005, 400)],
+    [("ENOUGH_REPLICATIONS", 2, 0.02, 50), ("bad_day", lambda *_, **options: 0, 0.005, 400)],
 )
 def test_that_test_notices_a_weakened_rule(name, stand_in, chance, budget, monkeypatch):
     monkeypatch.setattr(inference, name, stand_in)
@@ -43,6 +43,20 @@ def test_the_defaults_interval_covers(usually, slope, budget):
         for seed, it in enumerate(outputs)
     ]
     assert is_at_most(np.logical_not(covered), 0.05)
+
+
+def test_outages_that_are_common_elsewhere_may_still_be_rare_at_the_answer():
+    def simulate(x, rng):
+        return rng.normal(x) + 500 * (rng.random() < (0.3 if x else 0.02))
+
+    results = [solve(Problem(simulate, Choices(range(5))), None, 400, seed=it) for it in range(150)]
+    assert is_at_most([not it.interval[0] <= 10 <= it.interval[1] for it in results], 0.05)
+
+
+def test_a_pole_at_the_edge_of_the_space_is_not_taken_for_an_outage():
+    problem = Problem(lambda x, rng: rng.normal(x[0] + 2500 / x[0]), simlib.Integers(1, 1000))
+    widths = [np.ptp(solve(problem, budget=400, seed=seed).interval) for seed in range(5)]
+    assert np.median(widths) < 1.5 * 2 * 1.96 / math.sqrt(40)
 
 
 @pytest.mark.parametrize("final", [0, 30])
@@ -113,6 +127,15 @@ def test_from_a_budget_of_250_the_default_keeps_enough_for_a_verdict():
     assert solve(problem, budget=250, seed=1).feasible is True
     study = simlib.compare(problem, simlib.Auto(), 249, runs=2, seed=1, progress=False)
     assert set(study.to_frame().verdict) == {"undecided"}
+
+
+def test_so_it_does_when_it_retries_or_is_extended_a_little_at_a_time(tmp_path):
+    flaky = with_loss(lambda x, rng: rng.normal() if rng.random() > 0.02 else math.nan, 5)
+    assert solve(flaky, budget=300, retries=3, seed=1).feasible is True
+    problem, options = with_loss(lambda x, rng: rng.normal(), 5), {"checkpoint": tmp_path / "c"}
+    results = [solve(problem, budget=it, seed=1, **options) for it in range(200, 401, 50)]
+    assert any("need over 350" in note for note in results[1].notes)
+    assert results[-1].feasible is True
 
 
 def test_the_search_widens_its_margin_for_a_bad_day():

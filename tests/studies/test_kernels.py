@@ -6,7 +6,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import assume, given
+from hypothesis import given
 from hypothesis import strategies as st
 from support import drive
 
@@ -76,10 +76,11 @@ def assert_twins(problem, solver, budget, marks, seeds, common=False):
 @given(data=st.data())
 def test_kernels_match_their_solvers(kind, window, data):
     means, sds = zip(*data.draw(systems), strict=True)
+    if kind is KN and any(sds):  # its kernel is not used for a mixture of noisy and exact systems
+        sds = [sd or 1 for sd in sds]
     problem = normal_systems(means, sds, maximize=data.draw(st.booleans()))
     solver = data.draw(solvers.filter(lambda solver: type(solver) is kind))
     budget = data.draw(st.integers(48, 700))
-    assume(compiled.has_kernel(problem, solver, budget, False) or len(means) == 1)
     marks = sorted(data.draw(st.sets(st.integers(1, budget), max_size=6)))
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(compiled, "_WINDOW", window)

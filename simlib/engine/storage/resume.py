@@ -64,7 +64,10 @@ def resumption(
     unspent = None
     is_complete = stops_by_itself and journal.answer is not None and journal.answer.finished
     if now > before and not is_complete:
-        unspent = "the larger budget leaves no room for another step and a new estimate"
+        unspent = (
+            "the larger budget leaves no room for another step and a new estimate, which need "
+            f"over {count + wanted.final_replications:,}"
+        )
         longer = wanted._replace(begins="estimate", first_trial=old.first_trial)
         if now > count + wanted.final_replications:
             rehearsal = rehearse(journal.followed_by(longer))

@@ -121,7 +121,11 @@ class Evidence:
             ends = np.array(output.two_values or (-math.inf, math.inf))
             self.possible_means[:, 1 + column] = np.sort(limit.sign * (ends - limit.bound))
             self.bad_days[column] = output.bad_day(
-                self.points[row], limit.sign, means[column], sds[column]
+                self.points[row],
+                limit.sign,
+                means[column],
+                sds[column],
+                to_come=search.final_replications,
             )
 
     def _add_rows(self, points: Sequence[Point]) -> None:

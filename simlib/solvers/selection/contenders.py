@@ -205,7 +205,7 @@ class Contenders:
                 mean = np.clip(np.mean(ends), limit.bound - epsilon, limit.bound + epsilon)
                 least = (mean - ends[0]) * (ends[1] - mean)
                 self.S2_Y[:, column] = np.maximum(self.S2_Y[:, column], least)
-            elif not output.depends_on_x_alone:
+            elif not output.depends_on_x_alone():
                 self.S2_Y[is_flat[:, column], column] = np.inf
         self._is_waiting = bool(np.isinf(self.S2_Y).any())
 

@@ -6,7 +6,7 @@ that is typical of those that have varied.
 """
 
 import statistics
-from collections import Counter
+from collections import Counter, defaultdict
 from collections.abc import Generator, Sequence
 from typing import Any
 
@@ -16,9 +16,9 @@ from simlib.core import LARGEST_BATCH, Point, Search, Simulate
 from simlib.core.inference import ENOUGH_REPLICATIONS
 from simlib.solvers.pooling import recommend_best, simulate_and_pool
 
-# So many exceptions to the systems' usual values give a fair idea of their variance, and fewer than
-# the second number give none.
-_ENOUGH_EXCEPTIONS, _FEWEST_EXCEPTIONS = 20, 5
+# So many exceptions to the systems' usual values, in all and for each, give a fair idea of their
+# variances. With fewer than the third number in all there is no guarantee.
+_ENOUGH_EXCEPTIONS, _ENOUGH_FOR_EACH, _FEWEST_EXCEPTIONS = 20, 3, 5
 # A procedure waits for those until it has made this many observations in all.
 _LONGEST_WAIT = 5000
 
@@ -39,10 +39,11 @@ def go_on_until_it_varies(
     if search.noise_free or all(min(row) < max(row) for row in usable()):
         return 0.0
     while len(left := usable()) > 1:
-        count, exceptions = min(map(len, left)), sum(map(_exceptions, left))
+        count, exceptions = min(map(len, left)), sum(each := list(map(_exceptions, left)))
         # Constants that differ are probably what they seem, and a model with no noise may be slow.
         seems_exact = not exceptions and len({row[0] for row in left}) > 1
-        if has_waited_enough(count, len(left), seems_exact or exceptions >= _ENOUGH_EXCEPTIONS):
+        has_varied = min(each) >= _ENOUGH_FOR_EACH and exceptions >= _ENOUGH_EXCEPTIONS
+        if has_waited_enough(count, len(left), seems_exact or has_varied):
             if exceptions < _FEWEST_EXCEPTIONS:
                 search.guarantee_withheld = NO_VARIATION
             return typical_variance([np.var(row, ddof=1) for row in left if _exceptions(row)])
@@ -68,13 +69,13 @@ def _exceptions(row: Sequence[float]) -> int:
 
 
 def variance_of_twins(rows: np.ndarray) -> float:
-    """For yes-or-no systems that agreed every time, the variance had they differed just once.
+    """For counts or yes-or-no outputs that moved together, the variance had they differed once.
 
     Under common random numbers they often do. It is 0 if there are no such twins.
     """
-    steps, rises = np.ptp(rows, axis=1), rows - rows.min(axis=1, keepdims=True)
-    is_yes_or_no = ((rises == 0) | (rises == steps[:, None])).all(axis=1) & (steps > 0)
-    patterns = rises[is_yes_or_no] > 0
-    if rows.shape[1] == 2 or len(np.unique(patterns, axis=0)) == len(patterns):
-        return 0.0
-    return float(np.median(steps[is_yes_or_no]) ** 2 / rows.shape[1])
+    steps: defaultdict[tuple[int, ...], list[float]] = defaultdict(list)  # by pattern of ranks
+    for row in rows.tolist():
+        if 1 < len(levels := sorted(set(row))) < len(row):
+            steps[tuple(np.searchsorted(levels, row).tolist())].append(np.diff(levels).min())
+    of_twins = [min(alike) for alike in steps.values() if len(alike) > 1]
+    return float(np.median(of_twins) ** 2 / rows.shape[1]) if of_twins else 0.0

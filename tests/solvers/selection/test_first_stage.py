@@ -23,12 +23,25 @@ def test_the_guarantee_holds_on_rare_events(procedure, best, rival, k):
 
 def test_it_holds_where_common_random_numbers_make_the_first_stages_equal():
     assert is_rare_enough(false_guarantees(KN, 0.3, 0.32, 2, runs=100, common=True))
+    counts = Problem(lambda p, rng: (rng.random(5) < p).sum(), Choices([0.305, 0.3]))
+    results = [
+        solve(counts, KN(delta=0.025), seed=it, common_random_numbers=True) for it in range(60)
+    ]
+    assert is_rare_enough([it.x != 0.3 for it in results])
+
+
+def test_an_answer_that_never_varied_beside_many_that_did_has_no_guarantee():
+    problem = simlib.problems.normal_systems(range(40), [0] + [1] * 39)
+    result = solve(problem, KN(delta=1), seed=1)
+    assert (result.x, result.guarantee_holds) == (1, False)
+    few = simlib.problems.normal_systems([0, 1], [0, 1])  # here it is simulated for long enough
+    assert solve(few, KN(delta=1), seed=1).guarantee_holds
 
 
 @pytest.mark.parametrize("procedure", PROCEDURES)
 def test_a_rare_loss_beside_a_steady_cost_is_found(procedure):
     def simulate(x, rng):
-        return rng.normal(10) if x == "insure" else 9 + 100 * (rng.random() < 0.03)
+        return rng.normal(10) if x == "insure" else 9 + 600 * (rng.random() < 0.005)
 
     problem = Problem(simulate, Choices(["risk it", "insure"]))
     assert is_rare_enough(
