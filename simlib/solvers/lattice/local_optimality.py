@@ -83,7 +83,8 @@ def compare_with_neighbours(
         return recommend_best(search, [x, *neighbours], testing=0)
     costs = np.array(first_stage)[[it not in search.failed for it in [x, *neighbours]]]
     Z, neighbours = costs[0] - costs[1:] - delta / 2, search.usable(neighbours)
-    S2 = np.maximum(Z.var(axis=1, ddof=1), max(least_S2, variance_of_twins(costs)))
+    floor = max(least_S2[x], variance_of_twins(costs))  # usually 0
+    S2 = np.maximum(Z.var(axis=1, ddof=1), [max(floor, least_S2[it]) for it in neighbours])
     Z_sum, r, winner = Z.sum(axis=1), Z.shape[1], x
 
     while True:

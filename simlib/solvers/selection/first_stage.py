@@ -1,8 +1,8 @@
 """A first stage in which some system's observations are all equal.
 
 Its sample variance is then zero, and a procedure would take its mean to be known. But it may only
-have missed a rare event. So the stage goes on, and each system is then given at least the variance
-that is typical of those that have varied.
+have missed a rare event. So the stage goes on, and a system that still seldom varies is given at
+least the variance that is typical of the others.
 """
 
 import statistics
@@ -27,17 +27,18 @@ NO_VARIATION = "the observations varied too little, so they may have missed a ra
 
 def go_on_until_it_varies(
     search: Search, points: Sequence[Point], rows: list[list[float]]
-) -> Generator[Simulate, Any, float]:
+) -> Generator[Simulate, Any, defaultdict[Point, float]]:
     """Double each point's row of costs, in place, for as long as is needed.
 
-    Returns the least variance that a system should be given: 0 if all varied from the start.
+    Returns the least variance that each should be given: 0, if all varied from the start.
     """
+    least = defaultdict[Point, float](float)
 
     def usable() -> list[list[float]]:
         return [row for it, row in zip(points, rows, strict=True) if it not in search.failed]
 
     if search.noise_free or all(min(row) < max(row) for row in usable()):
-        return 0.0
+        return least
     while len(left := usable()) > 1:
         count, exceptions = min(map(len, left)), sum(each := list(map(_exceptions, left)))
         # Constants that differ are probably what they seem, and a model with no noise may be slow.
@@ -46,12 +47,15 @@ def go_on_until_it_varies(
         if has_waited_enough(count, len(left), seems_exact or has_varied):
             if exceptions < _FEWEST_EXCEPTIONS:
                 search.guarantee_withheld = NO_VARIATION
-            return typical_variance([np.var(row, ddof=1) for row in left if _exceptions(row)])
+            typical = typical_variance([np.var(row, ddof=1) for row in left if _exceptions(row)])
+            for point, own in zip(search.usable(points), each, strict=True):
+                least[point] = typical if own < _ENOUGH_EXCEPTIONS else 0.0
+            break
         recommend_best(search, points)
         more = yield from simulate_and_pool(search, points, min(count, LARGEST_BATCH))
         for row, costs in zip(rows, more, strict=True):
             row += costs
-    return 0.0
+    return least
 
 
 def has_waited_enough(count: int, systems: int, has_seen_enough: bool) -> bool:

@@ -51,7 +51,8 @@ class KN(IndifferenceZone):
         if not (survivors := search.usable(survivors)):
             return
         X = np.array(first_stage)[usable]
-        residuals, least_S2 = centred(X), max(least_S2, variance_of_twins(X))  # usually 0
+        residuals = centred(X)
+        floor = np.maximum([least_S2[it] for it in survivors], variance_of_twins(X))  # usually 0
         margins = Margins(len(survivors), delta)  # a speed-up, which changes no decision
 
         while True:
@@ -61,20 +62,21 @@ class KN(IndifferenceZone):
             mean = np.array([search.tallies[point].mean for point in survivors])
             survives = np.ones(len(survivors), dtype=bool)
             for i in margins.systems_at_risk(mean, r):  # the others are certain to survive
-                S2 = np.maximum(variance_of_differences(residuals[i], residuals), least_S2)
+                S2 = variance_of_differences(residuals[i], residuals)
+                S2 = np.maximum(S2, np.maximum(floor[i, None], floor))
                 W = np.maximum(0, delta / (2 * r) * (h2 / (delta * delta) * S2 - r))
                 behind = mean[i, None] - mean
                 survives[i] = (behind <= W).all(axis=1)
                 margins.update(i, W - behind)
             survivors = list(itertools.compress(survivors, survives))
-            mean, residuals = mean[survives], residuals[survives]
+            mean, residuals, floor = mean[survives], residuals[survives], floor[survives]
             margins.keep(survives)
             recommend_best(search, survivors)
 
             # Stopping rule: one system is left; or r has reached the paper's max h²S²_il/δ², where
             # every W_il(r) is zero, and those left still tie.
             if len(mean) == 1 or (
-                np.ptp(mean) == 0 and r >= h2 / (delta * delta) * max(_largest(residuals), least_S2)
+                np.ptp(mean) == 0 and r >= h2 / (delta * delta) * max(_largest(residuals), *floor)
             ):
                 return
 
@@ -84,7 +86,7 @@ class KN(IndifferenceZone):
                 usable = [point not in search.failed for point in survivors]
                 if not (survivors := search.usable(survivors)):
                     return
-                residuals = residuals[usable]
+                residuals, floor = residuals[usable], floor[usable]
                 margins.keep(np.array(usable))
 
 

@@ -48,7 +48,7 @@ class Rinott(IndifferenceZone):
         # First stage: n0 observations of each system, and their sample variance S²_i.
         first_stage = yield from simulate_and_pool(search, points, self.n0)
         least_S2 = yield from go_on_until_it_varies(search, points, first_stage)
-        S2 = {i: max(search.tallies[i].variance, least_S2) for i in search.usable(points)}
+        S2 = {i: max(search.tallies[i].variance, least_S2[i]) for i in search.usable(points)}
 
         # Second stage: N_i = max(n0, ⌈h²S²_i/δ²⌉) observations in all. The best mean is selected.
         N = {i: max(self.n0, math.ceil((h / self.delta) ** 2 * S2[i])) for i in S2}

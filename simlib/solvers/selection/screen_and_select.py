@@ -82,7 +82,7 @@ class ScreenAndSelect(IndifferenceZone):
             return
         points = usable
         n, mean, S2 = sample_statistics(search, points)
-        S2 = np.maximum(S2, least_S2)
+        S2 = np.maximum(S2, [least_S2[point] for point in points])
 
         # Screening: keep i if mean_i <= mean_l + √(t_i²S_i²/n_i + t_l²S_l²/n_l) for every l.
         q = (1 - self.alpha / 2) ** (1 / (len(points) - 1))

@@ -30,6 +30,14 @@ def test_it_holds_where_common_random_numbers_make_the_first_stages_equal():
     assert is_rare_enough([it.x != 0.3 for it in results])
 
 
+def test_a_constant_system_does_not_cost_the_others_their_common_random_numbers():
+    problem = Problem(lambda x, rng: x + (x < 9) * rng.normal(0, 50), Choices([0, 1, 9]))
+    result = solve(problem, KN(delta=1), seed=1, common_random_numbers=True)
+    counts = result.samples.set_index("x").replications
+    assert result.x == 0
+    assert counts[1] < 3000  # just the first stage; an independent pair would need over 10,000
+
+
 def test_an_answer_that_never_varied_beside_many_that_did_has_no_guarantee():
     problem = simlib.problems.normal_systems(range(40), [0] + [1] * 39)
     result = solve(problem, KN(delta=1), seed=1)
