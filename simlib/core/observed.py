@@ -1,36 +1,42 @@
 """A run's latest observations, kept one by one, as a mean and a variance hide a rare bad day."""
 
 import math
-from collections import deque
 from collections.abc import Iterable, Sequence, Sized
+from itertools import accumulate
 
 from simlib.core.space import Point
 
 # At least so many are kept. Older ones are dropped, so that memory stays flat.
 _REMEMBERED = 5000
 
+# Points, how many costs each has, and those costs in one list. To keep the solver's own many small
+# lists would make the garbage collector slow down a fast run.
+_Batch = tuple[list[Point], list[int], list[float]]
+
 
 class Observed:
-    """Each request's points, with the costs that came back."""
+    """The points that were asked for, with the costs that came back."""
 
     def __init__(self) -> None:
-        self._count = 0
-        self._requests: deque[tuple[int, Sequence[Point], Sequence[Sequence[float]]]] = deque()
+        self._older: _Batch = ([], [], [])
+        self._newer: _Batch = ([], [], [])
 
-    def add(self, points: Iterable[Point], costs: Sequence[Sequence[float]], count: int) -> None:
-        requests = self._requests
-        requests.append((count, tuple(points), costs))
-        self._count += count
-        while self._count - requests[0][0] >= _REMEMBERED:
-            self._count -= requests.popleft()[0]
+    def add(self, points: Iterable[Point], costs: Sequence[Sequence[float]]) -> None:
+        if len(self._newer[2]) >= _REMEMBERED:
+            self._older, self._newer = self._newer, ([], [], [])
+        asked, counts, values = self._newer
+        asked.extend(points)
+        for own in costs:
+            counts.append(len(own))
+            values += own
 
     def by_point(self) -> dict[Point, list[float]]:
         """The costs, less the infinite ones that stand for a point's failure."""
         merged: dict[Point, list[float]] = {}
-        for _, points, costs in self._requests:
-            for point, own in zip(points, costs, strict=False):
-                if own and own[0] != math.inf:
-                    merged.setdefault(as_key(point), []).extend(own)
+        for points, counts, values in (self._older, self._newer):
+            for point, count, end in zip(points, counts, accumulate(counts), strict=True):
+                if count and values[end - 1] != math.inf:
+                    merged.setdefault(as_key(point), []).extend(values[end - count : end])
         return merged
 
 

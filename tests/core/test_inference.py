@@ -113,5 +113,5 @@ def test_the_rarest_event_is_missed_one_time_in_twenty():
 def test_only_the_latest_observations_are_kept():
     observed = Observed()
     for point in range(9000):
-        observed.add([[point], [-1]], [[1.0], [math.inf]], 2)
-    assert list(observed.by_point()) == [(it,) for it in range(6500, 9000)]
+        observed.add([[point], [-1]], [[1.0], [math.inf]])
+    assert list(observed.by_point()) == [(it,) for it in range(5000, 9000)]

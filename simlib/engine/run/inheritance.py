@@ -37,7 +37,7 @@ def inherit(
             if ledger.policy.is_tolerant:
                 ledger.successes.setdefault(point, Tally()).extend(own)
     for point, own in pooled.items():
-        search.observed.add([point], [own], len(own))
+        search.observed.add([point], [own])
     if not (usable := {point: Tally(pooled[point]) for point in search.usable(pooled)}):
         return None
     search.take_in(usable)

@@ -87,7 +87,7 @@ class Run:
         self.keeps_paths = solver.replays and problem.replay is not None
         self._final_left, self._final_to_lend = final_replications, final_replications // 2
         self._fresh: list[float] = []
-        self._iterations = self._fruitless = self._size = 0
+        self._iterations = self._fruitless = 0
         self._reported: object = None
         self._replay: Replay | None = None
         self._latest: Sequence[Outcome | None] = ()
@@ -140,7 +140,7 @@ class Run:
         """Send the solver the costs that it asked for, and take its next request."""
         search = self.search
         if costs:
-            search.observed.add(self.request[0], costs, self._size)
+            search.observed.add(self.request[0], costs)
             if self.repeats.is_watching:
                 self.repeats.watch(SEARCH, self.request[0], costs)
         if self._replay is not None:
@@ -165,7 +165,7 @@ class Run:
             search.stop_for_budget(size)
         if search.is_out_of_budget:
             return self.end_search()
-        search.remaining, self._size = search.remaining - size, size
+        search.remaining -= size
         if self.common and search.renews_random_numbers:
             self.ledger.renew_streams(points)
         if self.history.due < (total := self.ledger.calls[SEARCH] + size):
